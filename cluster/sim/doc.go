@@ -1,0 +1,2 @@
+// Package sim simulates a cluster in virtual time.
+package sim
