@@ -1,0 +1,198 @@
+package pseudoforest
+
+import (
+	"fmt"
+	"math"
+	"slices"
+)
+
+// The limits of a Dense. maxCapacity is lower where int has 32 bits, so that no
+// array outgrows the address space.
+const (
+	maxHashes   = 4
+	maxSlots    = 8
+	maxCapacity = min(maxVertices, math.MaxInt>>6+1)
+)
+
+// A Dense decides where the keys of a cuckoo table go. It sees no keys, only
+// their edges, and tells the table that holds them which entries to move.
+//
+// The table has several sub-tables of equal size. An edge lists a key's bucket
+// in each of them, counting from zero. Slots are numbered across the table:
+//
+//	slot = (subTable*buckets + bucket)*slots + position
+//
+// With two sub-tables and one slot to a bucket, a Dense is a pseudoforest, and
+// decides in amortized O(log n) time. In other shapes it searches, as the
+// package comment describes: a few buckets until the table is nearly full, and
+// at worst all of them.
+//
+// Make one with [NewDense]. No method is safe for concurrent use.
+type Dense struct {
+	buckets, hashes, slots int
+
+	// others has hashes-1 elements for each slot: the other buckets of the key
+	// that it holds, in any order, or zeros if it is vacant. Here buckets are
+	// vertices, numbered from one across the table.
+	others []vertex
+	path   []int // the result of the last Add
+
+	// In the paper's shape, graph has an edge from each bucket that holds a key
+	// to that key's other bucket. In the other shapes it has no nodes.
+	graph graph
+	cases CaseCounts
+
+	search search // unused in the paper's shape
+}
+
+// NewDense returns an empty Dense for a table of 2 to 4 sub-tables (hashes),
+// each of the given number of buckets, with 1 to 8 slots in a bucket. There can
+// be 2^30 slots in all, or 2^25 on a 32-bit platform.
+func NewDense(buckets, hashes, slots int) (*Dense, error) {
+	switch {
+	case hashes < 2 || hashes > maxHashes:
+		return nil, fmt.Errorf("pseudoforest: hashes is %d; want 2 to %d", hashes, maxHashes)
+	case slots < 1 || slots > maxSlots:
+		return nil, fmt.Errorf("pseudoforest: slots is %d; want 1 to %d", slots, maxSlots)
+	case buckets < 1 || buckets > maxCapacity/(hashes*slots):
+		return nil, fmt.Errorf("pseudoforest: buckets is %d; want 1 to %d", buckets, maxCapacity/(hashes*slots))
+	}
+	d := &Dense{buckets: buckets, hashes: hashes, slots: slots}
+	d.others = make([]vertex, hashes*buckets*slots*(hashes-1))
+	if hashes == 2 && slots == 1 {
+		d.graph.nodes = make(nodes, 1+hashes*buckets)
+	} else {
+		d.search = search{state: make([]bucketState, 1+hashes*buckets), epoch: 1}
+	}
+	return d, nil
+}
+
+// Fits reports whether [Dense.Add] would find room for the edge.
+func (d *Dense) Fits(edge []int) bool {
+	var buf [maxHashes]vertex
+	ends := d.ends(&buf, edge)
+	switch {
+	case ends == nil:
+		return false
+	case d.graph.nodes != nil:
+		return !d.graph.find(ends[0]).maximal() || !d.graph.find(ends[1]).maximal()
+	}
+	return d.findVacancy(ends)
+}
+
+// Add finds room for a key with the given edge, and returns the shortest path
+// of slots that makes it. The last slot is vacant. The caller moves the entry in
+// each other slot to the next one, starting from the end, and puts the key in
+// the first. The path is valid until the next call of Add.
+//
+// The path is empty, and no key has changed its place, if no arrangement has
+// room or if the edge does not name one bucket in each sub-table.
+func (d *Dense) Add(edge []int) (path []int) {
+	var buf [maxHashes]vertex
+	ends := d.ends(&buf, edge)
+	d.path = d.path[:0]
+	switch {
+	case ends == nil:
+	case d.graph.nodes != nil:
+		d.addPair(ends[0], ends[1])
+	case d.findVacancy(ends):
+		d.shiftToVacancy(ends)
+	}
+	return d.path
+}
+
+// Remove makes a slot vacant. It returns false if the slot holds no key.
+func (d *Dense) Remove(slot int) bool {
+	if slot < 0 || slot >= d.hashes*d.buckets*d.slots {
+		return false
+	}
+	others := d.othersOf(slot)
+	switch {
+	case others[0] == 0:
+		return false
+	case d.graph.nodes != nil:
+		d.graph.detach(vertex(slot+1), others[0])
+	default:
+		d.search.vacate(vertex(slot/d.slots+1), slot%d.slots)
+	}
+	clear(others)
+	return true
+}
+
+// Clear makes every slot vacant, in time linear in their number.
+func (d *Dense) Clear() {
+	clear(d.others)
+	clear(d.graph.nodes)
+	clear(d.search.state)
+}
+
+// Cases returns how many calls of [Dense.Add] have met each case. The cases
+// exist only with two sub-tables and one slot; otherwise every count is zero.
+func (d *Dense) Cases() CaseCounts { return d.cases }
+
+// ends returns the vertices of an edge in buf, or nil if it is malformed.
+func (d *Dense) ends(buf *[maxHashes]vertex, edge []int) []vertex {
+	if len(edge) != d.hashes || len(edge) == 0 {
+		return nil
+	}
+	for i, bucket := range edge {
+		if uint(bucket) >= uint(d.buckets) {
+			return nil
+		}
+		buf[i] = vertex(1 + i*d.buckets + bucket)
+	}
+	return buf[:len(edge)]
+}
+
+// othersOf returns the slot's part of d.others.
+func (d *Dense) othersOf(slot int) []vertex {
+	return d.others[slot*(d.hashes-1):][:d.hashes-1]
+}
+
+// addPair is Add in the paper's shape, where the slot of vertex x is x-1.
+func (d *Dense) addPair(u, v vertex) {
+	c, uTakes, vTakes := d.graph.classify(u, v)
+	d.cases[c]++
+	if !c.Fits() {
+		return
+	}
+	if !uTakes || vTakes && d.nearerVacancy(v, u) {
+		u, v = v, u
+	}
+	d.graph.attach(u, v, c)
+	for from, x := v, u; x != 0; {
+		d.path = append(d.path, int(x-1))
+		from, x, d.others[x-1] = x, d.others[x-1], from
+	}
+}
+
+// nearerVacancy reports whether x is fewer kicks from a vacancy than y is. Both
+// must be in open components. It takes time in proportion to the shorter way.
+func (d *Dense) nearerVacancy(x, y vertex) bool {
+	for x != 0 && y != 0 {
+		x, y = d.others[x-1], d.others[y-1]
+	}
+	return y != 0
+}
+
+// shiftToVacancy is the rest of Add in the other shapes, after findVacancy.
+func (d *Dense) shiftToVacancy(ends []vertex) {
+	queue := d.search.queue
+	at := queue[len(queue)-1]
+	slot := int(at.bucket-1)*d.slots + d.search.occupy(at.bucket)
+	for ; at.parent >= 0; at = queue[at.parent] {
+		d.path = append(d.path, slot)
+		others := d.othersOf(slot)
+		copy(others, d.othersOf(int(at.via)))
+		others[slices.Index(others, at.bucket)] = queue[at.parent].bucket
+		slot = int(at.via)
+	}
+	d.path = append(d.path, slot)
+	slices.Reverse(d.path)
+	others := d.othersOf(slot)[:0]
+	for _, b := range ends {
+		if b != at.bucket {
+			others = append(others, b)
+		}
+	}
+}

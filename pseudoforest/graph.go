@@ -1,0 +1,146 @@
+package pseudoforest
+
+// maxVertices bounds a graph, so that vertices and labels fit in 31 bits.
+const maxVertices = 1 << 30
+
+// A graph is a directed pseudoforest over numbered vertices: the logic that
+// Forest and Dense share. Every operation takes amortized O(log n) time.
+type graph struct {
+	nodes nodes
+	// The labels in (stale, latest] are in use, each by one maximal component,
+	// some of whose vertices carry it. stale is below maxVertices.
+	stale, latest int32
+}
+
+// A component is a component's name: its top if it is open, and its label,
+// negated, if it is maximal. An open one's name lasts until the next operation.
+type component int32
+
+func (c component) maximal() bool { return c < 0 }
+
+// find returns x's component.
+func (g *graph) find(x vertex) component {
+	ns := g.nodes
+	y := x
+	for steps := 0; ns[y].label <= g.stale; steps++ {
+		switch up := ns[y].up; {
+		case up == 0:
+			return component(y)
+		case up < 0:
+			// The top changes with every splay, but the closing edge's target
+			// does not, so that is where a component's label is first put.
+			anchor := &ns[-up]
+			if anchor.label <= g.stale {
+				g.latest++
+				anchor.label = g.latest
+			}
+			ns[y].label = anchor.label
+		case steps == maxClimb:
+			ns.expose(x)
+			y = x
+		default:
+			y = up
+		}
+	}
+	label := ns[y].label
+	for ; x != y; x = ns[x].up {
+		ns[x].label = label
+	}
+	return component(-label)
+}
+
+// findBoth returns the components of u and v, under names that can be compared.
+func (g *graph) findBoth(u, v vertex) (cu, cv component) {
+	cu, cv = g.find(u), g.find(v)
+	// Finding v may have splayed u's top a few steps down.
+	for !cu.maximal() && g.nodes[cu].up > 0 {
+		cu = component(g.nodes[cu].up)
+	}
+	return cu, cv
+}
+
+// classify returns the case of an edge between u and v, and whether each end
+// can take it, by being new or in an open component. A new end hides the other.
+func (g *graph) classify(u, v vertex) (c Case, uTakes, vTakes bool) {
+	uNew, vNew := g.nodes[u].isolated(), g.nodes[v].isolated()
+	if uNew && vNew && u != v {
+		return TwoNew, true, true
+	}
+	if uNew || vNew {
+		return OneNew, uNew, vNew
+	}
+	cu, cv := g.findBoth(u, v)
+	switch {
+	case cu == cv && cu.maximal():
+		c = SameMaximal
+	case cu == cv:
+		c = SameOpen
+	case cu.maximal() != cv.maximal():
+		c = OpenAndMaximal
+	case cu.maximal():
+		c = BothMaximal
+	default:
+		c = BothOpen
+	}
+	return c, !cu.maximal(), !cv.maximal()
+}
+
+// attach adds an edge of case c from u, which must be able to take it, to v.
+// The edges between u and its component's vacancy turn round, as kicks would
+// turn them.
+func (g *graph) attach(u, v vertex, c Case) {
+	ns := g.nodes
+	ns.reroot(u)
+	ns[u].up = v
+	if c == SameOpen || u == v {
+		ns[u].up = -v
+	}
+	ns[u].state += oneEdge
+	ns[v].state += oneEdge
+}
+
+// detach removes the edge that leaves u, whose target must be v. It leaves u
+// vacant, and turns no other edge.
+func (g *graph) detach(u, v vertex) {
+	ns := g.nodes
+	ns[u].state -= oneEdge
+	ns[v].state -= oneEdge
+
+	ns.splay(u)
+	n := &ns[u]
+	rest := n.up
+	if left := n.kid[0]; left != 0 {
+		ns[left].up, rest = n.up, left
+	}
+	n.up, n.kid[0], n.label = 0, 0, 0
+
+	if rest < 0 { // the edge was the one that closed the cycle
+		g.voidLabels()
+		return
+	}
+	if n.isolated() { // a leaf changes nothing for the vertices it leaves
+		return
+	}
+	top := ns.top(rest)
+	w := -ns[top].up
+	if w == 0 { // the component was open, and so are both halves
+		return
+	}
+	g.voidLabels()
+	if ns[ns.top(w)].up == 0 {
+		// w is below u, so the edge was on the cycle. The root's edge to w now
+		// holds the halves together as an ordinary one.
+		ns[top].up = w
+	}
+}
+
+// voidLabels forgets which vertices are in maximal components.
+func (g *graph) voidLabels() {
+	g.stale = g.latest
+	if g.stale >= maxVertices {
+		for i := range g.nodes {
+			g.nodes[i].label = 0
+		}
+		g.stale, g.latest = 0, 0
+	}
+}
