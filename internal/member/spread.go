@@ -116,6 +116,9 @@ func (sp *Spread) start(z *zones, nodes, n int) {
 // Done reports whether all replicas are chosen.
 func (sp *Spread) Done() bool { return sp.have == sp.want }
 
+// Left returns the number of replicas still to choose.
+func (sp *Spread) Left() int { return sp.want - sp.have }
+
 // Wants reports whether Offer would take the node now. A node that is not
 // wanted now is never wanted later.
 func (sp *Spread) Wants(node int) bool {

@@ -1,0 +1,2 @@
+// Package multiprobe places keys on nodes by multi-probe consistent hashing.
+package multiprobe

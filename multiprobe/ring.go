@@ -1,0 +1,132 @@
+package multiprobe
+
+import (
+	"fmt"
+	"iter"
+	"sync"
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/hashindex/hashindex/internal/member"
+	"github.com/hashindex/hashindex/ring"
+)
+
+// Limits on a config. Those on nodes are ring.MaxNodes, ring.MinWeight and
+// ring.MaxWeight.
+const (
+	MaxProbes  = 1024
+	MaxChoices = 32
+)
+
+// Config configures a Ring. The zero Config gives good defaults. Processes
+// agree on placement if they have the same Config and the same nodes.
+type Config struct {
+	// Probes is K, the number of places at which a key looks; 0 means 21. The
+	// busiest node gets about K/(K-1) times its share.
+	Probes int
+	// Seed selects one of many unrelated placements.
+	Seed uint64
+}
+
+func (c Config) validate() error {
+	if c.Probes < 0 || c.Probes > MaxProbes {
+		return fmt.Errorf("multiprobe: Probes is %d; want 0 to %d", c.Probes, MaxProbes)
+	}
+	return nil
+}
+
+// A Ring maps keys to nodes. All its methods are safe for concurrent use.
+// Lookups take no lock and see a change whole or not at all.
+//
+// The zero Ring is empty and has the zero Config. Copy a Ring with Clone.
+type Ring[T any] struct {
+	snap     atomic.Pointer[snapshot[T]] // nil when there are no nodes
+	cfg      Config                      // valid, and never changed
+	changing sync.Mutex                  // held from reading snap to replacing it
+}
+
+// New returns a ring of the given nodes.
+func New[T any](cfg Config, nodes ...ring.Node[T]) (*Ring[T], error) {
+	if err := cfg.validate(); err != nil {
+		return nil, err
+	}
+	r := &Ring[T]{cfg: cfg}
+	if err := r.Set(nodes...); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// Get returns the node that owns key, or false if there are no nodes. It does
+// not allocate, and takes constant time for each probe. Unequal weights add time
+// in proportion to the greatest weight over the mean.
+func (r *Ring[T]) Get(key string) (ring.Node[T], bool) {
+	hash := xxh3.HashStringSeed(key, r.cfg.Seed)
+	s := r.snap.Load()
+	if s == nil {
+		return ring.Node[T]{}, false
+	}
+	return s.set.Nodes[s.owner(hash)], true
+}
+
+// GetBytes is Get for a key held as bytes.
+func (r *Ring[T]) GetBytes(key []byte) (ring.Node[T], bool) {
+	hash := xxh3.HashSeed(key, r.cfg.Seed)
+	s := r.snap.Load()
+	if s == nil {
+		return ring.Node[T]{}, false
+	}
+	return s.set.Nodes[s.owner(hash)], true
+}
+
+// AppendReplicas appends to dst n distinct nodes for key, or all the nodes if
+// there are fewer. The owner comes first, then the nearest node of each other
+// zone, then the second nearest of each zone, and so on. A shorter list is a
+// prefix of a longer, and a node that joins displaces at most one member of a list.
+//
+// It walks on from the probes until it has met those nodes, which takes longer
+// if one of the zones is very light. It does not allocate if dst has room.
+func (r *Ring[T]) AppendReplicas(dst []ring.Node[T], key string, n int) []ring.Node[T] {
+	s := r.snap.Load()
+	if s == nil {
+		return dst
+	}
+	var spread member.Spread
+	s.set.Start(&spread, n)
+	s.offer(&spread, xxh3.HashStringSeed(key, r.cfg.Seed), s.set.Len())
+	return s.set.Finish(&spread, dst)
+}
+
+// Add adds nodes, which replace any of the same names. Keys move only to or
+// from those nodes. On an error nothing changes.
+//
+// Every change takes time linear in the ring's nodes, so give many in one call.
+func (r *Ring[T]) Add(nodes ...ring.Node[T]) error { return r.add(plain, nodes) }
+
+// Remove removes the named nodes, and ignores unknown names. Only their keys
+// move. It costs what Add does.
+func (r *Ring[T]) Remove(names ...string) { r.remove(plain, names) }
+
+// Set replaces all the nodes in one step. On an error nothing changes. It costs
+// what Add does.
+func (r *Ring[T]) Set(nodes ...ring.Node[T]) error { return r.set(plain, nodes) }
+
+// Len returns the number of nodes.
+func (r *Ring[T]) Len() int {
+	if s := r.snap.Load(); s != nil {
+		return s.set.Len()
+	}
+	return 0
+}
+
+// All yields, in name order, the nodes that the ring had when All was called.
+func (r *Ring[T]) All() iter.Seq[ring.Node[T]] { return r.current().set.All() }
+
+// Clone returns, in constant time, a ring with the same config and nodes. A
+// change to either does not affect the other.
+func (r *Ring[T]) Clone() *Ring[T] {
+	clone := &Ring[T]{cfg: r.cfg}
+	clone.snap.Store(r.snap.Load())
+	return clone
+}

@@ -1,0 +1,212 @@
+package ring
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"math"
+	"sync/atomic"
+
+	"github.com/hashindex/hashindex/internal/circle"
+	"github.com/hashindex/hashindex/internal/load"
+)
+
+const defaultEpsilon = 0.3
+
+// BoundedConfig configures a Bounded. The zero BoundedConfig gives good defaults.
+type BoundedConfig struct {
+	// Ring places the keys.
+	Ring Config
+	// Epsilon is how far a node's load may pass its share; 0 means 0.3. Less
+	// evens the load, and sends more requests away from their owners.
+	Epsilon float64
+	// Rehash sends a request whose node is full to a fresh hash of its key
+	// (BalancedHash), not to the next node clockwise, so that full nodes do not
+	// spill onto the same neighbours.
+	Rehash bool
+}
+
+// A Bounded is a Ring with bounded loads. A node's load is its number of
+// unreleased leases. With L leases in all, a node of weight w out of a total W
+// takes another only while its load is under its cap,
+//
+//	ceil((1 + Epsilon) × (L + 1) × w / W)
+//
+// and otherwise the request overflows to another node. Caps fall as leases are
+// released, but a lease is never taken back.
+//
+// All methods are safe for concurrent use. Acquire takes no lock, and the caps
+// hold among concurrent calls, each of which may count the others in L. The zero
+// Bounded is empty and has the zero BoundedConfig.
+type Bounded[T any] struct {
+	ring    Ring[T]
+	epsilon float64
+	rehash  bool
+	_       [64]byte // keeps writes to total off the cache line of the fields above
+	// total is L. It rises before a node's load and falls after, so it is never
+	// less than their sum, and some node always has room.
+	total atomic.Int64
+}
+
+// NewBounded returns a Bounded of the given nodes, with no load.
+func NewBounded[T any](cfg BoundedConfig, nodes ...Node[T]) (*Bounded[T], error) {
+	if err := cfg.Ring.validate(); err != nil {
+		return nil, err
+	}
+	if !(cfg.Epsilon >= 0) || math.IsInf(cfg.Epsilon, 0) {
+		return nil, fmt.Errorf("ring: Epsilon is %v; want a finite number, 0 or more", cfg.Epsilon)
+	}
+	b := &Bounded[T]{ring: Ring[T]{cfg: cfg.Ring}, epsilon: cfg.Epsilon, rehash: cfg.Rehash}
+	if err := b.Set(nodes...); err != nil {
+		return nil, err
+	}
+	return b, nil
+}
+
+// Acquire picks the first node for key that is under its cap, starting with the
+// key's owner, and adds one to its load in the same step. It returns false only
+// if there are no nodes. It does not allocate, and takes constant time for each
+// full node that it passes.
+func (b *Bounded[T]) Acquire(key string) (Lease[T], bool) { return b.AcquireFunc(key, nil) }
+
+// AcquireFunc is Acquire among the nodes that ok accepts, as for a retry that
+// must avoid a failed node. Caps are still those of the whole ring; if every
+// accepted node is at its cap, it takes the least loaded for its weight. It
+// returns false if ok accepts no node.
+//
+// ok is called with no lock held, perhaps more than once for a node. A nil ok
+// accepts every node.
+func (b *Bounded[T]) AcquireFunc(key string, ok func(Node[T]) bool) (Lease[T], bool) {
+	hash := b.ring.cfg.hash(key)
+	for {
+		s := b.ring.snap.Load()
+		if s == nil {
+			return Lease[T]{}, false
+		}
+		i, seen := b.pick(s, hash, ok)
+		if i < 0 {
+			return Lease[T]{}, false
+		}
+		if ok == nil && !b.hasRoom(s, i, seen) {
+			continue // the loads changed during the search
+		}
+		b.total.Add(1)
+		if s.loads[i].Take(seen) {
+			return Lease[T]{Node: s.set.Nodes[i], count: s.loads[i], total: &b.total}, true
+		}
+		b.total.Add(-1)
+	}
+}
+
+// pick returns the node that AcquireFunc should take and the load it was seen
+// to have, or -1 if ok accepts none.
+func (b *Bounded[T]) pick(s *snapshot[T], hash uint64, ok func(Node[T]) bool) (node int, seen int64) {
+	fits := func(i int) bool {
+		node, seen = i, s.loads[i].Load()
+		return b.hasRoom(s, i, seen) && (ok == nil || ok(s.set.Nodes[i]))
+	}
+	if fits(s.index.Owner(hash)) {
+		return node, seen
+	}
+
+	// A lap meets each node many times, so a search that has gone on for a few
+	// times the number of nodes stops to ask whether any node fits at all.
+	patience := 4*s.set.Len() + 16
+	if b.rehash {
+		for try := range patience {
+			if fits(s.index.Owner(circle.Derive(hash, try))) {
+				return node, seen
+			}
+		}
+	} else {
+		for p := range s.index.Clockwise(hash) {
+			if fits(p.Owner()) {
+				return node, seen
+			}
+			if patience--; patience == 0 {
+				break
+			}
+		}
+	}
+	least, leastLoad := s.leastLoaded(ok)
+	if least >= 0 && b.hasRoom(s, least, leastLoad) {
+		for p := range s.index.Clockwise(hash) {
+			if fits(p.Owner()) {
+				return node, seen
+			}
+		}
+	}
+	return least, leastLoad
+}
+
+// hasRoom reports whether the given load is under the cap of node i.
+func (b *Bounded[T]) hasRoom(s *snapshot[T], i int, seen int64) bool {
+	// An integer is under ceil(x) exactly when it is under x. The shave keeps
+	// rounding from lifting a whole x, such as 1.1 × 100 / 10, to the next cap.
+	const shave = 1 - 1e-13
+	factor := (1 + cmp.Or(b.epsilon, defaultEpsilon)) * shave
+	return float64(seen)*s.weight < factor*float64(b.total.Load()+1)*s.set.Weight(i)
+}
+
+// leastLoaded returns the accepted node with the least load for its weight, and
+// that load, or -1.
+func (s *snapshot[T]) leastLoaded(ok func(Node[T]) bool) (node int, seen int64) {
+	node, least := -1, math.Inf(1)
+	for i, c := range s.loads {
+		n := c.Load()
+		if relative := float64(n) / s.set.Weight(i); relative < least && (ok == nil || ok(s.set.Nodes[i])) {
+			node, seen, least = i, n, relative
+		}
+	}
+	return node, seen
+}
+
+// Load returns the number of unreleased leases on the named node, or 0 if it is
+// unknown. It takes time logarithmic in the number of nodes.
+func (b *Bounded[T]) Load(name string) int {
+	if s := b.ring.snap.Load(); s != nil {
+		if i, known := s.set.Find(name); known {
+			return int(max(0, s.loads[i].Load()))
+		}
+	}
+	return 0
+}
+
+// Add is as for Ring. A node that is replaced keeps its load.
+func (b *Bounded[T]) Add(nodes ...Node[T]) error { return b.ring.change(adding(nodes), &b.total) }
+
+// Remove is as for Ring. A node's leases stop counting when it leaves, and if it
+// joins again it starts with no load.
+func (b *Bounded[T]) Remove(names ...string) {
+	_ = b.ring.change(removing[T](names), &b.total) // fewer nodes pass no limit
+}
+
+// Set is as for Ring. The nodes that stay keep their loads.
+func (b *Bounded[T]) Set(nodes ...Node[T]) error { return b.ring.change(setting(nodes), &b.total) }
+
+// Len returns the number of nodes.
+func (b *Bounded[T]) Len() int { return b.ring.Len() }
+
+// All yields, in name order, the nodes that b had when All was called.
+func (b *Bounded[T]) All() iter.Seq[Node[T]] { return b.ring.All() }
+
+// A Lease is one unit of load on a node, from Acquire until Release.
+//
+// A Lease remembers its own release, and so costs no allocation. It may be
+// moved, but release only one copy: a second copy would end another lease's
+// claim on the node, although it could not make a load negative.
+type Lease[T any] struct {
+	Node  Node[T]
+	count *load.Counter // nil in the zero Lease, and once released
+	total *atomic.Int64
+}
+
+// Release takes the lease's load off its node. It is harmless when repeated,
+// after the node has left, and on the zero Lease. Calls on one Lease must not be
+// concurrent.
+func (l *Lease[T]) Release() {
+	if l.count != nil && l.count.Drop() {
+		l.total.Add(-1)
+	}
+	l.count = nil
+}

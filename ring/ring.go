@@ -1,0 +1,140 @@
+package ring
+
+import (
+	"iter"
+	"sync"
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/hashindex/hashindex/internal/member"
+)
+
+// A Ring maps keys to nodes. All its methods are safe for concurrent use.
+// Lookups take no lock and see a change whole or not at all.
+//
+// The zero Ring is empty and has the zero Config. Copy a Ring with Clone.
+type Ring[T any] struct {
+	snap     atomic.Pointer[snapshot[T]] // nil when there are no nodes
+	cfg      Config                      // valid, and never changed
+	changing sync.Mutex                  // held from reading snap to replacing it
+}
+
+// New returns a ring of the given nodes, in time linear in their points.
+func New[T any](cfg Config, nodes ...Node[T]) (*Ring[T], error) {
+	if err := cfg.validate(); err != nil {
+		return nil, err
+	}
+	r := &Ring[T]{cfg: cfg}
+	if err := r.Set(nodes...); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// Get returns the node that owns key, or false if there are no nodes. It takes
+// constant time and does not allocate.
+func (r *Ring[T]) Get(key string) (Node[T], bool) {
+	var hash uint64
+	if r.cfg.plain() {
+		hash = xxh3.HashStringSeed(key, r.cfg.Seed)
+	} else {
+		hash = r.cfg.hash(key)
+	}
+	s := r.snap.Load()
+	if s == nil {
+		return Node[T]{}, false
+	}
+	return s.set.Nodes[s.index.Owner(hash)], true
+}
+
+// GetBytes is Get for a key held as bytes, which may be on the caller's stack.
+func (r *Ring[T]) GetBytes(key []byte) (Node[T], bool) {
+	var hash uint64
+	if r.cfg.plain() {
+		hash = xxh3.HashSeed(key, r.cfg.Seed)
+	} else {
+		hash = r.cfg.hashBytes(key)
+	}
+	s := r.snap.Load()
+	if s == nil {
+		return Node[T]{}, false
+	}
+	return s.set.Nodes[s.index.Owner(hash)], true
+}
+
+// GetHash is Get for a key that is already hashed: Get(key) is
+// GetHash(r.Hash(key)). The top bits of hash decide, so it must be spread over
+// all 64; a small integer is not a hash.
+func (r *Ring[T]) GetHash(hash uint64) (Node[T], bool) {
+	s := r.snap.Load()
+	if s == nil {
+		return Node[T]{}, false
+	}
+	return s.set.Nodes[s.index.Owner(hash)], true
+}
+
+// Hash returns the place of key on the ring, as GetHash and Move understand it.
+// It does not depend on the nodes. Under Ketama, the dialect's 32-bit hash is
+// the top half of the result.
+func (r *Ring[T]) Hash(key string) uint64 { return r.cfg.hash(key) }
+
+// AppendReplicas appends to dst n distinct nodes for key, or all the nodes if
+// there are fewer. The owner comes first, then the first node clockwise of each
+// other zone, then the second of each zone, and so on. A shorter list is a prefix
+// of a longer, and a node that joins displaces at most one member of a list.
+//
+// It walks the ring until it has met those nodes, which takes longer if one of
+// the zones is very light. It does not allocate if dst has room.
+func (r *Ring[T]) AppendReplicas(dst []Node[T], key string, n int) []Node[T] {
+	s := r.snap.Load()
+	if s == nil || n <= 0 {
+		return dst
+	}
+	var spread member.Spread
+	s.set.Start(&spread, n)
+	for p := range s.index.Clockwise(r.cfg.hash(key)) {
+		if spread.Offer(p.Owner()); spread.Done() {
+			break
+		}
+	}
+	for i := 0; !spread.Done(); i++ { // Ketama can leave a node with no points
+		spread.Offer(i)
+	}
+	return s.set.Finish(&spread, dst)
+}
+
+// Add adds nodes, which replace any of the same names. Keys move only to or
+// from those nodes (but see Dialect). On an error nothing changes.
+//
+// Every change copies the ring's index, so give many nodes in one call.
+func (r *Ring[T]) Add(nodes ...Node[T]) error { return r.change(adding(nodes), nil) }
+
+// Remove removes the named nodes, and ignores unknown names. Only their keys
+// move (but see Dialect). It costs what Add does.
+func (r *Ring[T]) Remove(names ...string) {
+	_ = r.change(removing[T](names), nil) // fewer nodes pass no limit
+}
+
+// Set replaces all the nodes in one step. On an error nothing changes. It costs
+// what Add does, and copies no index if no name or weight differs.
+func (r *Ring[T]) Set(nodes ...Node[T]) error { return r.change(setting(nodes), nil) }
+
+// Len returns the number of nodes.
+func (r *Ring[T]) Len() int {
+	if s := r.snap.Load(); s != nil {
+		return s.set.Len()
+	}
+	return 0
+}
+
+// All yields, in name order, the nodes that the ring had when All was called.
+func (r *Ring[T]) All() iter.Seq[Node[T]] { return r.current().set.All() }
+
+// Clone returns, in constant time, a ring with the same config and nodes. A
+// change to either does not affect the other.
+func (r *Ring[T]) Clone() *Ring[T] {
+	clone := &Ring[T]{cfg: r.cfg}
+	clone.snap.Store(r.snap.Load())
+	return clone
+}
