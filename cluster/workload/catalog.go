@@ -10,9 +10,9 @@ const (
 	chunkBytes = 1 << 16 // so that an offset in a chunk fits 16 bits
 )
 
-// catalog numbers the distinct keys of a trace. It takes about 30 bytes a key
-// beyond the text, a third of what a Go map and a growing slice would, and
-// makes almost no garbage, which is what lets ten million keys fit in memory.
+// catalog numbers the distinct keys of a trace. Unlike a map of strings and a
+// growing slice, it has no pointer per key and makes almost no garbage, which
+// matters at tens of millions of keys.
 type catalog struct {
 	len    int
 	seed   maphash.Seed
@@ -89,16 +89,18 @@ func (c *catalog) grow() {
 	}
 }
 
-// segments ends the catalog's use. Keys that never had a size get fallback.
-func (c *catalog) segments(fallback int64) []Segment {
+// segments ends the catalog's use. Keys that never had a size get fallback,
+// and are counted.
+func (c *catalog) segments(fallback int64) (segments []Segment, unsized int) {
 	c.table = nil
-	segments := make([]Segment, c.len)
+	segments = make([]Segment, c.len)
 	for i := range segments {
 		k := c.at(uint32(i))
 		segments[i] = Segment{ID: c.text(k), Size: k.size, Index: i}
 		if k.size == noSize {
 			segments[i].Size = fallback
+			unsized++
 		}
 	}
-	return segments
+	return segments, unsized
 }

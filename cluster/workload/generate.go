@@ -95,7 +95,7 @@ func Generate(cfg Config) (*Workload, error) {
 		err = w.measure()
 	}
 	if err != nil {
-		return nil, errors.Join(err, w.Close())
+		return nil, errors.Join(fmt.Errorf("workload: %w", err), w.Close())
 	}
 	return w, nil
 }

@@ -103,7 +103,7 @@ func (w *Workload) Replay(s Schedule) (iter.Seq2[Query, error], error) {
 		var segments []Segment
 		for e, err := range w.tape.all() {
 			if err != nil {
-				yield(Query{}, err)
+				yield(Query{}, fmt.Errorf("workload: %w", err))
 				return
 			}
 			segments = segments[:0]

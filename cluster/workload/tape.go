@@ -82,7 +82,7 @@ func (t *tape) add(e *entry) error {
 		return nil
 	}
 	if err := t.spill(block); err != nil {
-		return fmt.Errorf("workload: keeping the queries in a temporary file: %w", err)
+		return fmt.Errorf("keeping the queries in a temporary file: %w", err)
 	}
 	return nil
 }
@@ -106,7 +106,7 @@ func (t *tape) all() iter.Seq2[*entry, error] {
 		var e entry
 		play := func(block []byte) bool {
 			if t.closed.Load() {
-				yield(nil, fmt.Errorf("workload: replaying after Close: %w", fs.ErrClosed))
+				yield(nil, fmt.Errorf("replaying after Close: %w", fs.ErrClosed))
 				return false
 			}
 			for len(block) > 0 {
@@ -127,7 +127,7 @@ func (t *tape) all() iter.Seq2[*entry, error] {
 		for _, n := range t.lengths {
 			block = slices.Grow(block[:0], n)[:n]
 			if _, err := t.file.ReadAt(block, offset); err != nil {
-				yield(nil, fmt.Errorf("workload: reading the queries back: %w", err))
+				yield(nil, fmt.Errorf("reading the queries back: %w", err))
 				return
 			}
 			offset += int64(n)

@@ -1,106 +1,175 @@
 package workload
 
 import (
-	"bufio"
 	"cmp"
-	"compress/gzip"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
-	"strconv"
-	"time"
+	"math"
+	"strings"
+
+	"github.com/hashindex/hashindex/internal/textio"
 )
 
 const (
-	maxKey  = 8 << 10
-	maxSize = 1 << 50
-	noSize  = -1
+	maxKey      = 8 << 10 // bytes
+	maxSize     = 1 << 50 // bytes
+	maxDistinct = 1 << 30 // keys
+	noSize      = -1
+	none        = "none" // as a column: ignore the one that would be found
 )
 
 // Format names a kind of trace.
 type Format string
 
+// Each may be plain, or compressed with gzip, zstd or bzip2.
+const (
+	CSV           Format = "csv"           // columns, whatever separates them
+	TSV           Format = "tsv"           // columns separated by tabs
+	Lines         Format = "lines"         // one key a line
+	JSONLines     Format = "jsonl"         // one object a line; a list of keys is one query
+	AccessLog     Format = "log"           // a web server's common or combined log
+	OracleGeneral Format = "oracleGeneral" // libCacheSim's 24-byte records
+)
+
+// canonical returns the constant that f spells, in any case or by another name.
+func (f Format) canonical() (Format, error) {
+	switch name := Format(strings.ToLower(string(f))); name {
+	case "", CSV, TSV, Lines, JSONLines, AccessLog:
+		return name, nil
+	case "auto":
+		return "", nil
+	case "txt", "text", "keys":
+		return Lines, nil
+	case "json", "ndjson":
+		return JSONLines, nil
+	case "clf", "common", "combined":
+		return AccessLog, nil
+	case "oraclegeneral", "oracle":
+		return OracleGeneral, nil
+	}
+	return "", fmt.Errorf("unknown Format %.40q; --format takes csv, tsv, lines, jsonl, log or oracleGeneral", f)
+}
+
 // TraceConfig says how to read a trace. The zero value detects everything.
+// Messages call a field by the flag of the hashindex command that sets it, such
+// as --time-format for TimeFormat.
 type TraceConfig struct {
-	Format          Format // "" detects it
-	Key, Size, Time string // columns
-	TimeFormat      string // a unit (s, ms, us, ns), an order of dates (dmy, mdy) or a Go layout
-	Delimiter       string // between columns
-	Encoding        string // of the text
-	Group           int64  // if set, keys are integers, and are divided by it
-	SegmentSize     int64  // if set, the size of every segment
-	DefaultSize     int64  // where the trace gives no size; 0 means 1MB
-	Queries         int    // how many to read; 0 means all
+	Format Format // "" detects it
+
+	// Key, Size and Time name columns, or give their numbers from 1. In JSON,
+	// a.b names a field of an object. "" finds one of the usual names, and for
+	// Size and Time, "none" ignores it.
+	Key, Size, Time string
+
+	// TimeFormat is the unit of numeric times (s, ms, us, ns, min, h or days),
+	// the order of a date such as 01/02/2024 (dmy or mdy), or a layout for
+	// time.Parse. "" detects it.
+	TimeFormat string
+
+	Delimiter   string // one character, "tab", or "space" for any run of blanks; "" detects it
+	Encoding    string // such as windows-1252; "" means UTF-8 or UTF-16
+	Group       int64  // if set, keys are integers, and are divided by it
+	SegmentSize int64  // if set, the size of every segment; the trace's sizes are not read
+	DefaultSize int64  // of a segment that the trace gives no size; 0 means 1MB
+	Queries     int    // how many to read; 0 means all
+
+	// Arrivals, if set, says how the workload will be replayed. Unless it is
+	// Trace, a guess at the unit of time does no harm and gets no warning.
+	Arrivals Arrivals
 }
 
-// Read parses a CSV trace, plain or gzipped.
+// namesColumns reports whether c asks for what only a trace with columns has.
+func (c TraceConfig) namesColumns() bool {
+	return c.Key != "" || c.Size != "" && c.Size != none || c.Time != "" && c.Time != none
+}
+
+// record is one request as a trace spells it. Its bytes are valid until the next.
+type record struct {
+	line  int
+	keys  [][]byte
+	sizes [][]byte // none, one for all keys, or one for each
+	time  []byte   // nil if there is none
+	date  []byte   // from a column of its own, if there is one
+}
+
+// Read parses a trace, in one pass over r, and puts its requests in order of
+// time. A line may have up to 1 MiB, and a key up to 8 KiB.
+//
+// Nothing is misread silently. A stray broken line is skipped and a safe guess
+// is made, and [Workload.Warnings] tells of both. Many broken lines, or a
+// choice that cannot be made safely, give an error that names the line, the
+// cause and the setting that settles it.
 func Read(r io.Reader, cfg TraceConfig) (*Workload, error) {
-	buffered := bufio.NewReader(r)
-	r = buffered
-	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
-		var err error
-		if r, err = gzip.NewReader(r); err != nil {
-			return nil, fmt.Errorf("workload: %w", err)
-		}
+	if err := cmp.Or(
+		inRange("Group", cfg.Group, math.MaxInt64),
+		inRange("SegmentSize", cfg.SegmentSize, maxSize),
+		inRange("DefaultSize", cfg.DefaultSize, maxSize),
+		inRange("Queries", cfg.Queries, math.MaxInt),
+	); err != nil {
+		return nil, err
 	}
-	w := &Workload{tape: newTape(), operators: []float64{1}}
-	if err := readCSV(w, csv.NewReader(r), cfg); err != nil {
-		return nil, errors.Join(fmt.Errorf("workload: %w", err), w.Close())
+	b := newBuilder(cfg)
+	err := b.read(r)
+	if err == nil || err == errEnough {
+		err = b.finish()
 	}
-	return w, nil
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("workload: %w", err), b.w.Close())
+	}
+	return b.w, nil
 }
 
-func readCSV(w *Workload, rows *csv.Reader, cfg TraceConfig) error {
-	header, err := rows.Read()
+// read finds the format of r and hands it to that format's reader.
+func (b *builder) read(r io.Reader) error {
+	format, err := b.cfg.Format.canonical()
 	if err != nil {
 		return err
 	}
-	key := slices.Index(header, cmp.Or(cfg.Key, "key"))
-	size := slices.Index(header, cmp.Or(cfg.Size, "size"))
-	when := slices.Index(header, cmp.Or(cfg.Time, "time"))
-	if key < 0 {
-		return fmt.Errorf("no key column among %q; name it with --key", header)
+	if err := b.times.configure(b.cfg.TimeFormat); err != nil {
+		return err
 	}
-	keys := newCatalog()
-	for cfg.Queries == 0 || w.Len() < cfg.Queries {
-		row, err := rows.Read()
-		if err == io.EOF {
-			break
-		} else if err != nil {
-			return err
-		}
-		integer := func(column int, absent int64) int64 {
-			if column < 0 || err != nil {
-				return absent
-			}
-			var n int64
-			n, err = strconv.ParseInt(row[column], 10, 64)
-			return n
-		}
-		if cfg.Group > 0 {
-			row[key] = strconv.FormatInt(integer(key, 0)/cfg.Group, 10)
-		}
-		bytes, at := cmp.Or(cfg.SegmentSize, integer(size, noSize)), integer(when, 0)*1e9
-		if row[key] == "" || len(row[key]) > maxKey {
-			err = errors.New("the key is empty or too long")
-		}
-		if err != nil {
-			line, _ := rows.FieldPos(0)
-			return fmt.Errorf("line %d: %w", line, err)
-		}
-		if w.Len() == 0 {
-			w.start = at
-		}
-		if err := w.tape.add(&entry{time: max(at, w.tape.last), segments: []uint32{keys.add([]byte(row[key]), bytes)}}); err != nil {
-			return err
-		}
+	delimiter, err := parseDelimiter(b.cfg.Delimiter)
+	if err != nil {
+		return err
 	}
-	if w.Len() == 0 {
-		return errors.New("the trace has no requests")
+	plain, err := textio.Decompress(r)
+	if err != nil {
+		return err
 	}
-	w.timed, w.span = when >= 0, time.Duration(w.tape.last-w.start)
-	w.segments = keys.segments(cmp.Or(cfg.DefaultSize, 1e6))
-	return w.measure()
+	head, err := textio.Head(plain)
+	if err != nil {
+		return err
+	}
+	if format == OracleGeneral || format == "" && looksLikeOracle(head) {
+		return readOracle(b, plain, head)
+	}
+
+	lines, err := textio.Open(plain, textio.Options{Encoding: b.cfg.Encoding, Lenient: true})
+	if err != nil {
+		return err
+	}
+	src := &source{lines: lines}
+	sample := src.sample()
+	switch {
+	case sample.isBinary():
+		return errors.New("the trace is neither text nor oracleGeneral records; if it is one of them, give --encoding or --format")
+	case len(sample) == 0:
+		return lines.Err()
+	case format == "" && delimiter == 0:
+		format = sample.format()
+	case format == TSV:
+		delimiter = cmp.Or(delimiter, '\t')
+	}
+	switch format {
+	case JSONLines:
+		err = readJSON(b, src, sample)
+	case AccessLog:
+		err = readLog(b, src)
+	case Lines:
+		err = readLines(b, src)
+	default:
+		err = readTable(b, src, sample, delimiter)
+	}
+	return cmp.Or(err, lines.Err())
 }
