@@ -12,53 +12,45 @@ import (
 // places is the number of places on a ring.
 const places = 1 << 32
 
-// A circle is a list of nodes, in name order, ready to be laid on any virtual
-// ring. It is a Ring's whole membership, or one group for a Router to pick from.
-// The lookups need at least one node.
+// A circle is at least one node, in name order, ready to be laid on any virtual ring.
 type circle struct {
 	n      int
 	blocks []block
-	// weights is empty when all are equal, and distances then stand for scores.
+	// weights is nil when all are equal, and distances then stand for scores.
 	weights         []float64
-	heaviest, total float64 // of weights
+	heaviest, total float64 // of the weights
 }
 
-// reset makes c the n nodes that node describes, in the memory it has if it can.
-func (c *circle) reset(n int, node func(i int) (salt, multiplier uint32, weight float64)) {
-	count := (n + blockNodes - 1) / blockNodes
-	*c = circle{n: n, blocks: slices.Grow(c.blocks[:0], count)[:count], weights: c.weights[:0]}
+// newCircle returns the circle of the n nodes that node describes.
+func newCircle(n int, node func(i int) (hash uint64, weight float64)) circle {
+	c := circle{n: n, blocks: make([]block, (n+blockNodes-1)/blockNodes)}
 	for i := range n {
+		hash, weight := node(i)
 		b, lane := &c.blocks[i/blockNodes], i%blockNodes
-		var weight float64
-		b.salt[lane], b.multiplier[lane], weight = node(i)
-		if i > 0 && weight != c.heaviest && len(c.weights) == 0 {
-			c.weights = slices.Grow(c.weights, n)
-			for range i {
-				c.weights = append(c.weights, c.heaviest)
-			}
+		b.salt[lane], b.multiplier[lane] = uint32(hash>>32), uint32(hash)|1
+		if c.weights == nil && i > 0 && weight != c.heaviest {
+			c.weights = slices.Repeat([]float64{c.heaviest}, n)
 		}
-		if len(c.weights) > 0 {
-			c.weights = append(c.weights, weight)
+		if c.weights != nil {
+			c.weights[i] = weight
 		}
 		c.heaviest = max(c.heaviest, weight)
 		c.total += weight
 	}
-	for i := n; i < count*blockNodes; i++ {
-		b, lane := &c.blocks[count-1], i%blockNodes
-		b.salt[lane], b.multiplier[lane] = b.salt[0], b.multiplier[0]
+	last := &c.blocks[len(c.blocks)-1]
+	for lane := (n-1)%blockNodes + 1; lane < blockNodes; lane++ {
+		last.salt[lane], last.multiplier[lane] = last.salt[0], last.multiplier[0]
 	}
+	return c
 }
 
-// node describes node i, as reset wants it.
-func (c *circle) node(i int) (salt, multiplier uint32, weight float64) {
-	b, lane := &c.blocks[i/blockNodes], i%blockNodes
-	if c.weighted() {
-		return b.salt[lane], b.multiplier[lane], c.weights[i]
-	}
-	return b.salt[lane], b.multiplier[lane], c.heaviest
+// hashOf returns the two halves of the hash of node i.
+func (c *circle) hashOf(i int) (salt, multiplier uint32) {
+	b, lane := &c.blocks[uint(i)/blockNodes], uint(i)%blockNodes
+	return b.salt[lane], b.multiplier[lane]
 }
 
-func (c *circle) weighted() bool { return len(c.weights) > 0 }
+func (c *circle) weighted() bool { return c.weights != nil }
 
 func (c *circle) distance(i int, v view) uint32 {
 	return c.blocks[uint(i)/blockNodes].distance(uint(i)%blockNodes, v)
@@ -75,6 +67,22 @@ func score(distance uint32, weight float64) float64 {
 // more than s.
 func limitFor(s, weight float64) uint32 {
 	return uint32(min(float64(s*weight*places)+1, math.MaxUint32))
+}
+
+// An auction finds the least score among weighted nodes, without working out
+// the scores of those that are too far to win.
+type auction struct {
+	least float64
+	best  rank
+}
+
+func newAuction() auction { return auction{math.Inf(1), math.MaxUint64} }
+
+func (a *auction) enter(node int, distance uint32, weight float64) {
+	if distance <= limitFor(a.least, weight) {
+		s := score(distance, weight)
+		a.least, a.best = min(a.least, s), min(a.best, byScore(s, node))
+	}
 }
 
 // within yields, in index order, the nodes whose distance is at most limit.
@@ -111,36 +119,14 @@ func (c *circle) outbid(v view, nearest int) int {
 	if c.weights[nearest] == c.heaviest {
 		return nearest
 	}
-	least := score(c.distance(nearest, v), c.weights[nearest])
-	best := byScore(least, nearest)
-	for i := range c.within(v, limitFor(least, c.heaviest)) {
-		d, w := c.distance(i, v), c.weights[i]
-		if w > c.weights[nearest] && d <= limitFor(least, w) {
-			s := score(d, w)
-			least, best = min(least, s), min(best, byScore(s, i))
+	bids := newAuction()
+	bids.enter(nearest, c.distance(nearest, v), c.weights[nearest])
+	for i := range c.within(v, limitFor(bids.least, c.heaviest)) {
+		if c.weights[i] > c.weights[nearest] {
+			bids.enter(i, c.distance(i, v), c.weights[i])
 		}
 	}
-	return best.node()
-}
-
-// firstOf returns the one of the given nodes that has the least score.
-func (c *circle) firstOf(nodes []rank, v view) int {
-	best := rank(math.MaxUint64)
-	if !c.weighted() {
-		for _, r := range nodes {
-			best = min(best, byDistance(c.distance(r.node(), v), r.node()))
-		}
-		return best.node()
-	}
-	least := math.Inf(1)
-	for _, r := range nodes {
-		i := r.node()
-		if d, w := c.distance(i, v), c.weights[i]; d <= limitFor(least, w) {
-			s := score(d, w)
-			least, best = min(least, s), min(best, byScore(s, i))
-		}
-	}
-	return best.node()
+	return bids.best.node()
 }
 
 // generous returns a number of nodes to expect on a stretch of the ring, such

@@ -81,9 +81,5 @@ func (c *Config) view(hash uint64) view {
 	return v
 }
 
-// queryView returns the view from which a query of the key with the given hash
-// picks among the key's group. Every query has a ring of its own.
-func queryView(hash, query uint64) view { return viewOf(mix(hash + golden*(query+1))) }
-
 // golden is 2^64 over the golden ratio, the step of SplitMix64.
 const golden = 0x9e3779b97f4a7c15

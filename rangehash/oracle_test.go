@@ -82,7 +82,13 @@ func (m model) group(key string, hotness float64) []node {
 }
 
 func (m model) pick(key string, hotness float64, query uint64) node {
-	return m.byScore(m.group(key, hotness), queryView(m.hash(key), query))[0]
+	draw := mix(m.hash(key) + golden*(query+1))
+	return sortedBy(m.group(key, hotness), func(n node) float64 {
+		h := xxh3.HashStringSeed(n.Name, m.cfg.Seed+golden)
+		high := (h>>48 ^ draw) * ((h ^ draw>>16) | 1) & 0xffff
+		low := (h ^ draw) >> 32 * (h | 1) >> 16 & 0xffff
+		return -math.Log1p(-(float64(high<<16|low)+0.5)/(1<<32)) / weightOf(n)
+	})[0]
 }
 
 // forSeeds checks a property that draws its own case from a seeded source. The

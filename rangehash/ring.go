@@ -86,13 +86,11 @@ func (r *Ring[T]) publish(set member.Set[ring.Node[T], T]) {
 		r.state.Store(nil)
 		return
 	}
-	s := &snapshot[T]{set: set, version: lastVersion.Add(1)}
-	s.reset(set.Len(), func(i int) (salt, multiplier uint32, weight float64) {
+	c := newCircle(set.Len(), func(i int) (hash uint64, weight float64) {
 		// Names take another seed than keys, so that a key may be a node's name.
-		hash := xxh3.HashStringSeed(set.Name(i), r.cfg.Seed+golden)
-		return uint32(hash >> 32), uint32(hash) | 1, set.Weight(i)
+		return xxh3.HashStringSeed(set.Name(i), r.cfg.Seed+golden), set.Weight(i)
 	})
-	r.state.Store(s)
+	r.state.Store(&snapshot[T]{circle: c, set: set, version: lastVersion.Add(1)})
 }
 
 func (r *Ring[T]) members() member.Set[ring.Node[T], T] {
@@ -199,18 +197,17 @@ func (r *Ring[T]) Pick(key string, hotness float64, query uint64) (ring.Node[T],
 }
 
 func (r *Ring[T]) pick(hash uint64, hotness float64, query uint64) (ring.Node[T], bool) {
-	s, reach := r.state.Load(), r.cfg.reach(hotness)
-	switch {
-	case s == nil:
+	s := r.state.Load()
+	if s == nil {
 		return ring.Node[T]{}, false
-	case reach == 0:
-		return s.set.Nodes[s.first(r.cfg.view(hash))], true
-	case reach == 1:
-		return s.set.Nodes[s.first(queryView(hash, query))], true
+	}
+	v, reach := r.cfg.view(hash), r.cfg.reach(hotness)
+	if reach == 0 {
+		return s.set.Nodes[s.first(v)], true
 	}
 	var group rankList
-	s.group(&group, r.cfg.view(hash), r.cfg.Sizing, reach)
-	i := s.firstOf(group.ranks(), queryView(hash, query))
+	s.group(&group, v, r.cfg.Sizing, reach)
+	i := s.pick(group.ranks(), newQuery(hash, query))
 	group.release()
 	return s.set.Nodes[i], true
 }

@@ -1,7 +1,6 @@
 package rangehash
 
 import (
-	"slices"
 	"sync"
 
 	"github.com/hashindex/hashindex/ring"
@@ -32,9 +31,7 @@ type hotGroup struct {
 	hash    uint64
 	hotness float64
 
-	circle circle // the members, to pick from
-	nodes  []int  // their indexes in the snapshot, ascending as in circle
-	ranks  []rank // the members, in the order of AppendGroup
+	table
 }
 
 // NewRouter returns a Router over r that keeps its figures in t. Routers may
@@ -76,7 +73,7 @@ func (r *Router[T]) pick(hash uint64, hotness float64, seat uint32, query uint64
 		return r.ring.pick(hash, hotness, query)
 	}
 	g := r.lock(seat, s, hash, hotness)
-	i := g.nodes[g.circle.first(queryView(hash, query))]
+	i := g.pick(&s.circle, newQuery(hash, query))
 	g.mu.Unlock()
 	return s.set.Nodes[i], true
 }
@@ -91,7 +88,7 @@ func (r *Router[T]) AppendGroup(dst []ring.Node[T], key string) []ring.Node[T] {
 		return r.ring.appendGroup(dst, hash, hotness)
 	}
 	g := r.lock(seat, s, hash, hotness)
-	dst = s.appendNodes(dst, g.ranks)
+	dst = s.appendNodes(dst, g.members)
 	g.mu.Unlock()
 	return dst
 }
@@ -107,17 +104,10 @@ func (r *Router[T]) lock(seat uint32, s *snapshot[T], hash uint64, hotness float
 	return g
 }
 
-func (g *hotGroup) fill(all *circle, cfg *Config) {
+func (g *hotGroup) fill(c *circle, cfg *Config) {
 	var group rankList
-	first := all.group(&group, cfg.view(g.hash), cfg.Sizing, cfg.reach(g.hotness))
-	g.ranks = append(g.ranks[:0], group.ranks()...)
+	first := c.group(&group, cfg.view(g.hash), cfg.Sizing, cfg.reach(g.hotness))
+	inOrder(group.ranks(), first)
+	g.reset(c, group.ranks())
 	group.release()
-
-	g.nodes = g.nodes[:0]
-	for _, r := range g.ranks {
-		g.nodes = append(g.nodes, r.node())
-	}
-	slices.Sort(g.nodes)
-	inOrder(g.ranks, first)
-	g.circle.reset(len(g.nodes), func(i int) (uint32, uint32, float64) { return all.node(g.nodes[i]) })
 }

@@ -152,6 +152,100 @@ loop:
 	VZEROUPPER
 	RET
 
+// func columnsAVX2(rows *uint16, n int, lot uint32, least *[64]uint16) (winners uint64, at int, matches int)
+// Requires: AVX, AVX2, CMOV
+TEXT ·columnsAVX2(SB), NOSPLIT, $0-56
+	MOVQ rows+0(FP), AX
+	MOVQ n+8(FP), CX
+	MOVQ least+24(FP), DX
+
+	// The low half of the lot is for salts, and the high half for multipliers.
+	VBROADCASTSS lot+16(FP), Y0
+	VPBROADCASTW X0, Y1
+	VPSRLD       $0x10, X0, X0
+	VPBROADCASTW X0, Y0
+	VPCMPEQD     Y2, Y2, Y2
+	VPCMPEQD     Y3, Y3, Y3
+	VPCMPEQD     Y4, Y4, Y4
+	VPCMPEQD     Y5, Y5, Y5
+
+loop:
+	VPXOR   (AX), Y1, Y6
+	VPXOR   128(AX), Y0, Y7
+	VPMULLW Y7, Y6, Y6
+	VPMINUW Y6, Y2, Y2
+	VPXOR   32(AX), Y1, Y6
+	VPXOR   160(AX), Y0, Y7
+	VPMULLW Y7, Y6, Y6
+	VPMINUW Y6, Y3, Y3
+	VPXOR   64(AX), Y1, Y6
+	VPXOR   192(AX), Y0, Y7
+	VPMULLW Y7, Y6, Y6
+	VPMINUW Y6, Y4, Y4
+	VPXOR   96(AX), Y1, Y6
+	VPXOR   224(AX), Y0, Y7
+	VPMULLW Y7, Y6, Y6
+	VPMINUW Y6, Y5, Y5
+	ADDQ    $0x00000100, AX
+	DECQ    CX
+	JNZ     loop
+
+	// Find the least of all, and the columns that have it.
+	VPMINUW      Y3, Y2, Y0
+	VPMINUW      Y5, Y4, Y1
+	VPMINUW      Y1, Y0, Y0
+	VEXTRACTI128 $0x01, Y0, X1
+	VPMINUW      X1, X0, X0
+	VPHMINPOSUW  X0, X0
+	VMOVD        X0, BX
+	VPBROADCASTW X0, Y0
+	VMOVDQU      Y2, (DX)
+	VPCMPEQW     Y0, Y2, Y2
+	VMOVDQU      Y3, 32(DX)
+	VPCMPEQW     Y0, Y3, Y3
+	VMOVDQU      Y4, 64(DX)
+	VPCMPEQW     Y0, Y4, Y4
+	VMOVDQU      Y5, 96(DX)
+	VPCMPEQW     Y0, Y5, Y5
+	VPACKSSWB    Y3, Y2, Y2
+	VPERMQ       $0xd8, Y2, Y2
+	VPMOVMSKB    Y2, CX
+	VPACKSSWB    Y5, Y4, Y4
+	VPERMQ       $0xd8, Y4, Y4
+	VPMOVMSKB    Y4, DX
+	SHLQ         $0x20, DX
+	ORQ          DX, CX
+	MOVQ         CX, winners+32(FP)
+	VZEROUPPER
+
+	// Go up the first such column, without a branch that cannot be predicted.
+	MOVL lot+16(FP), R9
+	MOVL R9, R8
+	SHRL $0x10, R8
+	BSFQ CX, SI
+	XORL DX, DX
+	XORL DI, DI
+	MOVQ n+8(FP), CX
+	DECQ CX
+
+column:
+	SUBQ    $0x00000100, AX
+	MOVWLZX (AX)(SI*2), R10
+	MOVWLZX 128(AX)(SI*2), R11
+	XORL    R9, R10
+	XORL    R8, R11
+	IMULL   R11, R10
+	CMPW    BX, R10
+
+	// There is a carry unless the product is the least.
+	CMOVQCC CX, DX
+	SBBQ    $-1, DI
+	DECQ    CX
+	JGE     column
+	MOVQ    DX, at+40(FP)
+	MOVQ    DI, matches+48(FP)
+	RET
+
 // func cpuid(leaf uint32) (a uint32, b uint32, c uint32)
 // Requires: CPUID
 TEXT ·cpuid(SB), NOSPLIT, $0-20

@@ -35,7 +35,8 @@ type TrackerConfig struct {
 	// Correlation is the drift threshold, up to 1; 0 means 0.9. A window's figures
 	// are adopted when their Pearson correlation with the present ones is below it.
 	// They are also adopted when one key's share has doubled or halved by more than
-	// chance explains, which a correlation misses beside a larger, steady key.
+	// chance explains, which a correlation misses beside a larger, steady key. They
+	// are not adopted while the same keys stay equally hot but for chance.
 	Correlation float64
 	// Refresh is OnDrift, the zero value, or one of the paper's two ablations.
 	Refresh Refresh

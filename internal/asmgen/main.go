@@ -24,6 +24,7 @@ func main() {
 	order := packedOrder()
 	nearest(order)
 	within(order)
+	columns()
 	features()
 	Generate()
 }
@@ -112,6 +113,93 @@ func within(order Mem) {
 	DECQ(left)
 	JNZ(LabelRef("loop"))
 	VZEROUPPER()
+	RET()
+}
+
+// columns finds the least product in each column of a table of rows, and then
+// the row of the least of all. A row is 64 salts and then 64 multipliers, of 16
+// bits each.
+func columns() {
+	const rowBytes = 2 * 2 * 64
+	TEXT("columnsAVX2", NOSPLIT, "func(rows *uint16, n int, lot uint32, least *[64]uint16) (winners uint64, at, matches int)")
+	next, left := Load(Param("rows"), GP64()), Load(Param("n"), GP64())
+	out := Load(Param("least"), GP64())
+	Comment("The low half of the lot is for salts, and the high half for multipliers.")
+	both, forSalt, forMultiplier := broadcast("lot"), YMM(), YMM()
+	VPBROADCASTW(both.AsX(), forSalt)
+	VPSRLD(U8(16), both.AsX(), both.AsX())
+	VPBROADCASTW(both.AsX(), forMultiplier)
+	var least [4]VecVirtual
+	for i := range least {
+		least[i] = YMM()
+		VPCMPEQD(least[i], least[i], least[i])
+	}
+
+	Label("loop")
+	for i, v := range least {
+		salt, multiplier := YMM(), YMM()
+		VPXOR(Mem{Base: next, Disp: 32 * i}, forSalt, salt)
+		VPXOR(Mem{Base: next, Disp: rowBytes/2 + 32*i}, forMultiplier, multiplier)
+		VPMULLW(multiplier, salt, salt)
+		VPMINUW(salt, v, v)
+	}
+	ADDQ(U32(rowBytes), next)
+	DECQ(left)
+	JNZ(LabelRef("loop"))
+
+	Comment("Find the least of all, and the columns that have it.")
+	all, other, overall := YMM(), YMM(), GP32()
+	VPMINUW(least[1], least[0], all)
+	VPMINUW(least[3], least[2], other)
+	VPMINUW(other, all, all)
+	VEXTRACTI128(U8(1), all, other.AsX())
+	VPMINUW(other.AsX(), all.AsX(), all.AsX())
+	VPHMINPOSUW(all.AsX(), all.AsX())
+	VMOVD(all.AsX(), overall)
+	VPBROADCASTW(all.AsX(), all)
+	for i, v := range least {
+		VMOVDQU(v, Mem{Base: out, Disp: 32 * i})
+		VPCMPEQW(all, v, v)
+	}
+	halves := [2]GPVirtual{GP64(), GP64()}
+	for i, half := range halves {
+		v := least[2*i]
+		VPACKSSWB(least[2*i+1], v, v)
+		VPERMQ(U8(0b11_01_10_00), v, v)
+		VPMOVMSKB(v, half.As32())
+	}
+	SHLQ(U8(32), halves[1])
+	ORQ(halves[1], halves[0])
+	Store(halves[0], Return("winners"))
+	VZEROUPPER()
+
+	Comment("Go up the first such column, without a branch that cannot be predicted.")
+	column, at, matches, lotHigh := GP64(), GP64(), GP64(), GP32()
+	lotLow := Load(Param("lot"), GP32())
+	MOVL(lotLow, lotHigh)
+	SHRL(U8(16), lotHigh)
+	BSFQ(halves[0], column)
+	XORL(at.As32(), at.As32())
+	XORL(matches.As32(), matches.As32())
+	Load(Param("n"), left)
+	DECQ(left)
+
+	Label("column")
+	salt, multiplier := GP32(), GP32()
+	SUBQ(U32(rowBytes), next)
+	MOVWLZX(Mem{Base: next, Index: column, Scale: 2}, salt)
+	MOVWLZX(Mem{Base: next, Index: column, Scale: 2, Disp: rowBytes / 2}, multiplier)
+	XORL(lotLow, salt)
+	XORL(lotHigh, multiplier)
+	IMULL(multiplier, salt)
+	CMPW(overall.As16(), salt.As16())
+	Comment("There is a carry unless the product is the least.")
+	CMOVQCC(left, at)
+	SBBQ(I8(-1), matches)
+	DECQ(left)
+	JGE(LabelRef("column"))
+	Store(at, Return("at"))
+	Store(matches, Return("matches"))
 	RET()
 }
 
