@@ -24,7 +24,7 @@ var ErrLoop = errors.New("cuckoo: no arrangement of the table has room for the k
 //
 // The chain may also loop for ever. An ordinary table finds that out by kicking
 // some hundreds of times and giving up. A Table asks package [pseudoforest],
-// and then either moves entries along the shortest chain, or refuses with
+// and then either moves entries along a short chain, or refuses with
 // [ErrLoop], having moved nothing. It refuses if and only if no arrangement of
 // its keys has room for the new one, whatever was deleted before.
 //

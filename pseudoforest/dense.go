@@ -80,7 +80,7 @@ func (d *Dense) Fits(edge []int) bool {
 	return d.findVacancy(ends)
 }
 
-// Add finds room for a key with the given edge, and returns the shortest path
+// Add finds room for a key with the given edge, and returns a short path
 // of slots that makes it. The last slot is vacant. The caller moves the entry in
 // each other slot to the next one, starting from the end, and puts the key in
 // the first. The path is valid until the next call of Add.
@@ -177,14 +177,14 @@ func (d *Dense) nearerVacancy(x, y vertex) bool {
 
 // shiftToVacancy is the rest of Add in the other shapes, after findVacancy.
 func (d *Dense) shiftToVacancy(ends []vertex) {
-	queue := d.search.queue
-	at := queue[len(queue)-1]
+	visits := d.search.visits
+	at := visits[len(visits)-1]
 	slot := int(at.bucket-1)*d.slots + d.search.occupy(at.bucket)
-	for ; at.parent >= 0; at = queue[at.parent] {
+	for ; at.parent >= 0; at = visits[at.parent] {
 		d.path = append(d.path, slot)
 		others := d.othersOf(slot)
 		copy(others, d.othersOf(int(at.via)))
-		others[slices.Index(others, at.bucket)] = queue[at.parent].bucket
+		others[slices.Index(others, at.bucket)] = visits[at.parent].bucket
 		slot = int(at.via)
 	}
 	d.path = append(d.path, slot)

@@ -38,8 +38,8 @@
 // # Beyond the paper: more hashes and more slots
 //
 // With three or four buckets to a key, or several slots to a bucket, counting
-// edges no longer settles the question. [Dense] then searches breadth-first for
-// a vacancy, moving nothing. If there is none, the buckets it reached are
+// edges no longer settles the question. [Dense] then searches for the nearest
+// vacancy, moving nothing. If there is none, the buckets it reached are
 // saturated: all are full, of keys that can go nowhere else. They are marked,
 // later searches pass them by, and a key whose buckets are all marked is
 // refused at once. A removal from a marked bucket voids every mark.

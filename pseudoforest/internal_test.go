@@ -2,6 +2,7 @@ package pseudoforest
 
 import (
 	"math"
+	"math/rand/v2"
 	"testing"
 	"unsafe"
 )
@@ -65,6 +66,22 @@ func TestMarksWrap(t *testing.T) {
 	}
 }
 
+// Close to the threshold, a search without estimates expands over 20 buckets a
+// key, averaged over the whole fill.
+func TestEstimatesNarrowTheSearch(t *testing.T) {
+	const buckets = 10_000
+	rng := rand.New(rand.NewPCG(1, 2))
+	d := denseOf(t, buckets, 3, 1)
+	keys, expanded := 0, 0
+	for len(d.Add([]int{rng.IntN(buckets), rng.IntN(buckets), rng.IntN(buckets)})) > 0 {
+		keys++
+		expanded += len(d.search.expanded)
+	}
+	if expanded > 10*keys {
+		t.Errorf("%d keys took %d expansions", keys, expanded)
+	}
+}
+
 func TestSaturatedBucketsAreNotSearchedAgain(t *testing.T) {
 	full, apart := []int{0, 0, 0}, []int{1, 1, 1}
 	d := denseOf(t, 2, 3, 1, full, full, full, apart)
@@ -72,7 +89,7 @@ func TestSaturatedBucketsAreNotSearchedAgain(t *testing.T) {
 		if d.Fits(full) {
 			t.Fatal("a fourth key fits in three slots")
 		}
-		return len(d.search.queue)
+		return len(d.search.expanded)
 	}
 	if first, second := searched(), searched(); first != 3 || second != 0 {
 		t.Errorf("searched %d buckets and then %d, want 3 and 0", first, second)
