@@ -1,0 +1,244 @@
+package policy
+
+import (
+	"math"
+	"slices"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/hashindex/hashindex/internal/slab"
+	"github.com/hashindex/hashindex/rangehash"
+	"github.com/hashindex/hashindex/ring"
+)
+
+const (
+	nearNodes  = 2  // of a key's virtual ring that a pick looks at
+	maxHolders = 12 // of a query's segments that a pick looks at
+)
+
+var tBase, tQueue, tAway, tCold, tColdQ, tHot, tHotQ = 0.5, 0.1, 1.0, 0.1, 0.05, 0.5, 0.05
+
+// adaptive picks by expected finish time, with fetches priced.
+type adaptive struct {
+	plain    // the virtual rings
+	tracker  *rangehash.Tracker[uint64]
+	members  int
+	epoch    uint32 // counts the memberships
+	forecast forecast
+	dir      directory
+
+	// The pick under way.
+	now        float64
+	wanted     []wanted
+	candidates []int
+}
+
+// wanted is a segment of the query being placed.
+type wanted struct {
+	hash uint64
+	ref  slab.Ref // in the directory, or zero
+	size int64    // or unknown
+
+	atHome, elsewhere float64 // the price of a miss, in fetches
+}
+
+func newAdaptive(name named, cfg Config) (Policy, error) {
+	r, err := newRange(cfg)
+	if err != nil {
+		return nil, err
+	}
+	tracker, err := rangehash.NewTracker[uint64](cfg.Tracker)
+	if err != nil {
+		return nil, err
+	}
+	a := &adaptive{plain: plain{named: name, placement: r}, tracker: tracker}
+	a.forecast.run.seconds, a.forecast.fetch.seconds = priorRun, priorFetch
+	a.dir.limit = directoryCopies
+	return a, nil
+}
+
+func (a *adaptive) SetWorkers(workers ...ring.Node[int]) error {
+	end, err := numbers(workers)
+	if err == nil {
+		err = a.placement.Set(workers...)
+	}
+	if err != nil {
+		return err
+	}
+	f := &a.forecast
+	f.workers, a.dir.shelves = extend(f.workers, end), extend(a.dir.shelves, end)
+	names := make([]string, len(f.workers))
+	for _, w := range workers {
+		names[w.Value] = w.Name
+	}
+	a.members, f.slots = len(workers), 0
+	a.epoch++
+	for number, name := range names {
+		b := &f.workers[number]
+		if b.name != name {
+			// Its queue stays: a worker may leave, and return, with queries out.
+			a.dir.clear(number)
+			f.soonest.Delete(number)
+			b.name, b.slots, b.serial = name, 1, true
+			b.run, b.fetch, b.busyUntil, b.failures = pace{factor: 1}, pace{factor: 1}, 0, 0
+			f.rank(number, a.now)
+		}
+		if name != "" {
+			f.slots += b.slots
+		}
+	}
+	return nil
+}
+
+func (a *adaptive) Pick(q Query) (Ticket, bool) {
+	if a.members == 0 {
+		return Ticket{}, false
+	}
+	a.now = q.Now.Seconds()
+	a.survey(&q)
+	near := a.near(&q)
+	worker, ok := a.choose(&q, near)
+	if !ok {
+		return Ticket{}, false
+	}
+
+	f := &a.forecast
+	var first slab.Ref
+	for i, w := range a.wanted {
+		miss := a.dir.copyOn(a.dir.find(w.hash), worker) == 0
+		ref := f.push(worker, dispatch{hash: w.hash, size: w.size, count: int32(len(a.wanted)), miss: miss})
+		if i == 0 {
+			first = ref
+		}
+		a.dir.use(w.hash, worker, int64(f.fetch.size), ref)
+		if len(q.Avoid) == 0 {
+			a.tracker.Observe(w.hash, 1)
+		}
+	}
+	f.sent(worker, a.now)
+	if len(a.wanted) == 1 && a.wanted[0].ref == 0 {
+		if ref := a.dir.find(a.wanted[0].hash); ref != 0 {
+			seg := a.dir.segments.At(ref)
+			seg.near, seg.nearEpoch = near, a.epoch
+		}
+	}
+	return Ticket{Worker: worker, Token: uint32(first)}, true
+}
+
+// survey looks the query's segments up, and prices a miss of each.
+func (a *adaptive) survey(q *Query) {
+	queued := float64(a.forecast.queries) / a.forecast.slots
+	a.wanted = a.wanted[:0]
+	for _, id := range q.Segments {
+		w := wanted{hash: xxh3.HashString(id), size: unknown}
+		w.elsewhere = tCold + tColdQ*queued
+		if w.ref = a.dir.find(w.hash); w.ref != 0 {
+			seg := a.dir.segments.At(w.ref)
+			w.size = seg.size
+			w.atHome = tBase + tQueue*queued
+			if float64(len(seg.holders)) < a.tracker.Hotness(w.hash)*float64(a.members) {
+				w.atHome = tHot + tHotQ*queued
+			}
+			w.elsewhere = w.atHome * tAway
+		}
+		a.wanted = append(a.wanted, w)
+	}
+}
+
+// near returns the first nodes of the key's virtual ring.
+func (a *adaptive) near(q *Query) (near [nearNodes]int32) {
+	var seg *segment
+	if len(a.wanted) == 1 && a.wanted[0].ref != 0 {
+		if seg = a.dir.segments.At(a.wanted[0].ref); seg.nearEpoch == a.epoch {
+			return seg.near
+		}
+	}
+	nodes := a.first(q.Key, nearNodes)
+	for i := range near {
+		near[i] = int32(nodes[min(i, len(nodes)-1)].Value)
+	}
+	if seg != nil {
+		seg.near, seg.nearEpoch = near, a.epoch
+	}
+	return near
+}
+
+// choose returns the cheapest candidate, the earliest of them on a tie.
+func (a *adaptive) choose(q *Query, near [nearNodes]int32) (worker int, ok bool) {
+	a.candidates = a.candidates[:0]
+	consider := func(worker int) {
+		if !slices.Contains(a.candidates, worker) && q.allows(worker) {
+			a.candidates = append(a.candidates, worker)
+		}
+	}
+	for _, n := range near {
+		consider(int(n))
+	}
+	each := max(maxHolders/len(a.wanted), 1)
+	for _, w := range a.wanted {
+		if w.ref == 0 || len(a.candidates) >= nearNodes+maxHolders {
+			continue
+		}
+		seg := a.dir.segments.At(w.ref)
+		for range min(each, len(seg.holders)) {
+			if seg.cursor >= len(seg.holders) {
+				seg.cursor = 0
+			}
+			consider(int(seg.holders[seg.cursor].worker))
+			seg.cursor++
+		}
+	}
+	soonest, _, _ := a.forecast.soonest.Min()
+	a.forecast.rank(soonest, a.now) // so that one idle for long does not hide the rest
+	consider(soonest)
+
+	if len(a.candidates) == 0 {
+		t, ok := a.plain.Pick(*q)
+		return t.Worker, ok
+	}
+	worker, least := a.candidates[0], math.Inf(1)
+	for _, c := range a.candidates {
+		if cost := a.cost(c, c == int(near[0])); cost < least {
+			worker, least = c, cost
+		}
+	}
+	return worker, true
+}
+
+// cost returns the seconds until a worker would finish the query, plus the price
+// of its fetches.
+func (a *adaptive) cost(worker int, home bool) float64 {
+	f := &a.forecast
+	b := &f.workers[worker]
+	t := f.wait(b, a.now)
+	for i := range a.wanted {
+		w := &a.wanted[i]
+		d := demandOf(w.size)
+		t += f.run.cost(d) * b.run.factor
+		if a.dir.copyOn(w.ref, worker) == 0 {
+			price := w.elsewhere
+			if home {
+				price = w.atHome
+			}
+			t += f.fetch.cost(d) * b.fetch.factor * (1 + price)
+		}
+	}
+	return t
+}
+
+func (a *adaptive) Done(t Ticket, r Reply) {
+	f := &a.forecast
+	ref := slab.Ref(t.Token)
+	count := int(f.dispatches.At(ref).count)
+	reported := r.Outcome == Served && len(r.Sizes) == count
+	for i := range count {
+		if hash := f.dispatches.At(ref).hash; reported {
+			a.dir.confirm(hash, t.Worker, ref, max(r.Sizes[i], 0), &r.Report)
+		} else {
+			a.dir.retract(hash, t.Worker, ref)
+		}
+		ref = f.pop(t.Worker, ref)
+	}
+	a.dir.trim(t.Worker, r.Oldest)
+	f.answered(t.Worker, &r)
+}

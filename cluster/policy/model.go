@@ -1,0 +1,73 @@
+package policy
+
+// A demand is some scans, or some fetches, by the sizes of their segments. It
+// is kept in this form, not in seconds, so that all the work in flight is valued
+// by what has been learnt since it was sent.
+type demand struct {
+	count int32
+	sized int32 // how many of them have a known size
+	bytes int64 // the sum of those sizes
+}
+
+// unknown is the size of a segment that no worker has reported yet.
+const unknown = -1
+
+func demandOf(size int64) demand {
+	if size == unknown {
+		return demand{count: 1}
+	}
+	return demand{1, 1, size}
+}
+
+func (d *demand) add(e demand) { d.count += e.count; d.sized += e.sized; d.bytes += e.bytes }
+func (d *demand) sub(e demand) { d.count -= e.count; d.sized -= e.sized; d.bytes -= e.bytes }
+
+// lineMemory is about how many recent samples a line rests on.
+const lineMemory = 1024
+
+// A line predicts seconds from a segment's size, by least squares with older
+// samples fading. So it fits a cost by the byte, by the request, or both.
+type line struct {
+	samples              float64 // up to lineMemory
+	size, seconds        float64 // the means
+	variance, covariance float64 // of size, and of size with seconds
+	slope                float64 // seconds a byte
+}
+
+func (l *line) observe(size, seconds float64) {
+	l.samples = min(l.samples+1, lineMemory)
+	rate := 1 / l.samples
+	dx, dy := size-l.size, seconds-l.seconds
+	l.size += rate * dx
+	l.seconds += rate * dy
+	l.variance = (1 - rate) * (l.variance + rate*dx*dx)
+	l.covariance = (1 - rate) * (l.covariance + rate*dx*dy)
+	// Keep the line rising, and above zero for an empty segment.
+	l.slope = l.seconds / max(l.size, 1)
+	if l.variance >= 1 {
+		l.slope = max(0, min(l.slope, l.covariance/l.variance))
+	}
+}
+
+// cost returns the seconds that d takes on an average worker.
+func (l *line) cost(d demand) float64 {
+	return float64(d.count)*l.seconds + l.slope*(float64(d.bytes)-float64(d.sized)*l.size)
+}
+
+// paceMemory is about how many recent samples a pace rests on.
+var paceMemory = 32.0
+
+// A pace is how many times longer a worker takes than the line predicts. It is
+// a ratio of sums, so that the noise in short tasks carries little weight.
+type pace struct {
+	actual, predicted float64
+	factor            float64
+}
+
+func (p *pace) observe(actual, predicted float64) {
+	keep := 1 - 1/paceMemory
+	p.actual, p.predicted = p.actual*keep+actual, p.predicted*keep+predicted
+	if p.predicted > 0 {
+		p.factor = p.actual / p.predicted
+	}
+}
