@@ -1,0 +1,308 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"runtime"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/hashindex/hashindex/cluster/policy"
+)
+
+// WorkerConfig configures a [Worker]. The zero value gives the defaults.
+type WorkerConfig struct {
+	// Name is what [WorkerName] tells the handler and the store.
+	Name string
+
+	// CacheBytes bounds the cached segments' data. 0 means 256 MiB. Their ids
+	// and bookkeeping are bounded apart, by an eighth of it or 8 MiB.
+	CacheBytes int64
+
+	// InFlightBytes bounds the segments being read, together with those in use
+	// that the cache has no room for. A query that alone needs more waits until
+	// nothing else is in flight. 0 means 256 MiB.
+	InFlightBytes int64
+
+	// Concurrency is how many handlers run at once. 0 means GOMAXPROCS.
+	Concurrency int
+
+	// Queue is how many more queries may wait, for a turn or for a segment.
+	// Past it, Serve returns [ErrOverloaded] at once. 0 means 16,384.
+	Queue int
+
+	// Serial makes a query take its turn before it fetches, not after. With a
+	// Concurrency of 1 that is the simulator's worker: one first-come,
+	// first-served server. It is slower, since hits wait behind misses.
+	Serial bool
+
+	// FetchTimeout bounds one call to the store. 0 means two minutes.
+	FetchTimeout time.Duration
+}
+
+func (cfg WorkerConfig) withDefaults() (WorkerConfig, error) {
+	err := cmp.Or(
+		notNegative("CacheBytes", cfg.CacheBytes),
+		notNegative("InFlightBytes", cfg.InFlightBytes),
+		notNegative("Concurrency", cfg.Concurrency),
+		notNegative("Queue", cfg.Queue),
+		notNegative("FetchTimeout", cfg.FetchTimeout),
+	)
+	cfg.CacheBytes = cmp.Or(cfg.CacheBytes, 256<<20)
+	cfg.InFlightBytes = cmp.Or(cfg.InFlightBytes, 256<<20)
+	cfg.Concurrency = cmp.Or(cfg.Concurrency, runtime.GOMAXPROCS(0))
+	cfg.Queue = cmp.Or(cfg.Queue, 16384)
+	cfg.FetchTimeout = cmp.Or(cfg.FetchTimeout, 2*time.Minute)
+	return cfg, err
+}
+
+// A Backend serves queries for a [Coordinator]: a [Worker], or a client of one.
+type Backend[Q, R any] interface {
+	// Serve answers a query over the segments. It wraps [ErrUnavailable] if the
+	// worker cannot be reached. It must not change segments.
+	Serve(ctx context.Context, query Q, segments []string) (Response[R], error)
+}
+
+// A Response is a worker's answer, with what a policy learns from. The Report
+// counts a segment that was named twice once.
+type Response[R any] struct {
+	Value R
+	policy.Report
+}
+
+// A Worker runs a [Handler] over segments, which it reads from a [Store] and
+// keeps in a cache. It knows nothing of other workers, and serves whatever it is
+// sent. It is safe for concurrent use.
+type Worker[Q, R any] struct {
+	cfg     WorkerConfig
+	handler Handler[Q, R]
+	cache   *cache
+	turns   *semaphore.Weighted
+	start   time.Time
+
+	mu       sync.Mutex
+	calls    []*call       // accepted and not yet answered
+	draining bool          // accept no more
+	drained  chan struct{} // closed once draining with no calls
+	served   int64
+	failed   int64
+	refused  int64
+}
+
+// NewWorker returns a worker with an empty cache. It starts no goroutine.
+func NewWorker[Q, R any](cfg WorkerConfig, store Store, handler Handler[Q, R]) (*Worker[Q, R], error) {
+	cfg, err := cfg.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	if f, isFunc := store.(StoreFunc); store == nil || isFunc && f == nil {
+		return nil, errors.New("cluster: the store is nil")
+	}
+	if handler == nil {
+		return nil, errors.New("cluster: the handler is nil")
+	}
+	return &Worker[Q, R]{
+		cfg:     cfg,
+		handler: handler,
+		cache:   newCache(store, cfg),
+		turns:   semaphore.NewWeighted(int64(cfg.Concurrency)),
+		start:   time.Now(),
+		drained: make(chan struct{}),
+	}, nil
+}
+
+// A call is a query on a worker, and the context that the handler gets.
+type call struct {
+	context.Context
+	cancel context.CancelCauseFunc
+	worker *string // its name
+	place  int     // in Worker.calls
+
+	// Room for a query of one segment, which so needs no other allocation.
+	segment [1]Segment
+	size    [1]int64
+}
+
+type workerNameKey struct{}
+
+func (c *call) Value(key any) any {
+	if key == (workerNameKey{}) {
+		return c.worker
+	}
+	return c.Context.Value(key)
+}
+
+// WorkerName returns the name of the worker that passed ctx to a [Handler] or a
+// [Store], and "" for any other context.
+func WorkerName(ctx context.Context) string {
+	if name, ok := ctx.Value(workerNameKey{}).(*string); ok {
+		return *name
+	}
+	return ""
+}
+
+// Serve fetches the segments that the cache lacks, waits for a turn, and runs
+// the handler on the calling goroutine. Concurrent misses of a segment share one
+// read, which is cancelled only when all of them have been.
+func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (resp Response[R], err error) {
+	if err := cmp.Or(checkSegments(segments), ctx.Err()); err != nil {
+		return resp, err
+	}
+	c := &call{worker: &w.cfg.Name}
+	c.Context, c.cancel = context.WithCancelCause(ctx)
+	defer c.cancel(nil)
+	if err := w.accept(c); err != nil {
+		return resp, err
+	}
+	defer func() {
+		if err != nil && context.Cause(c) == ErrDraining {
+			err = ErrDraining
+		}
+		resp.Queued = w.leave(c, err)
+	}()
+	err = w.serve(c, query, segments, &resp)
+	return resp, err
+}
+
+func (w *Worker[Q, R]) serve(c *call, query Q, named []string, resp *Response[R]) (err error) {
+	resp.Slots, resp.Serial = w.cfg.Concurrency, w.cfg.Serial
+	if w.cfg.Serial {
+		if err := w.takeTurn(c); err != nil {
+			return err
+		}
+		defer w.turns.Release(1)
+	}
+
+	ids, places := distinct(named)
+	holds, segments := make([]hold, 1), c.segment[:]
+	resp.Sizes = c.size[:]
+	if len(named) > 1 {
+		holds, segments = make([]hold, len(ids)), make([]Segment, len(named))
+		resp.Sizes = make([]int64, len(ids))
+	}
+	defer w.cache.release(holds, &resp.Report)
+	start := w.clock()
+	if err := w.cache.acquire(c, ids, holds, &resp.Report); err != nil {
+		return err
+	}
+	if resp.Hits < len(ids) {
+		resp.Fetch = w.clock() - start
+	}
+	for i, h := range holds {
+		resp.Sizes[i] = h.size
+	}
+	for i, id := range named {
+		place := i
+		if places != nil {
+			place = places[i]
+		}
+		segments[i] = Segment{ID: id, Data: holds[place].data}
+	}
+
+	if !w.cfg.Serial {
+		if err := w.takeTurn(c); err != nil {
+			return err
+		}
+		defer w.turns.Release(1)
+	}
+	defer catch(&err)
+	start = w.clock()
+	resp.Value, err = w.handler(c, query, segments)
+	resp.Run = w.clock() - start
+	return err
+}
+
+// clock reads the monotonic clock alone, at half the cost of time.Now.
+func (w *Worker[Q, R]) clock() time.Duration { return time.Since(w.start) }
+
+func (w *Worker[Q, R]) takeTurn(ctx context.Context) error {
+	if w.turns.TryAcquire(1) { // spares making ctx's channel
+		return nil
+	}
+	return w.turns.Acquire(ctx, 1)
+}
+
+func (w *Worker[Q, R]) accept(c *call) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.draining {
+		return ErrDraining
+	}
+	if len(w.calls)-w.cfg.Concurrency >= w.cfg.Queue {
+		w.refused++
+		return ErrOverloaded
+	}
+	c.place = len(w.calls)
+	w.calls = append(w.calls, c)
+	return nil
+}
+
+// leave ends a call, and returns how many are left.
+func (w *Worker[Q, R]) leave(c *call, err error) int {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if err == nil {
+		w.served++
+	} else {
+		w.failed++
+	}
+	last := len(w.calls) - 1
+	w.calls[c.place] = w.calls[last]
+	w.calls[c.place].place = c.place
+	w.calls[last] = nil
+	w.calls = w.calls[:last]
+	if w.draining && last == 0 {
+		close(w.drained)
+	}
+	return last
+}
+
+// stop makes the worker refuse new queries, and cancel the others if asked to.
+func (w *Worker[Q, R]) stop(cancel bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !w.draining && len(w.calls) == 0 {
+		close(w.drained)
+	}
+	w.draining = true
+	if cancel {
+		for _, c := range w.calls {
+			c.cancel(ErrDraining)
+		}
+	}
+}
+
+// Drain makes the worker refuse new queries with [ErrDraining], for good, and
+// waits until it has answered the ones it accepted, or ctx ends.
+func (w *Worker[Q, R]) Drain(ctx context.Context) error {
+	w.stop(false)
+	return wait(ctx, w.drained)
+}
+
+// Close cancels the worker's queries, which return [ErrDraining], waits for its
+// handlers and reads to return, and empties its cache. It may be repeated, and
+// always returns nil.
+func (w *Worker[Q, R]) Close() error {
+	w.stop(true)
+	<-w.drained
+	w.cache.close()
+	return nil
+}
+
+// wait returns nil once done is closed, or the error of ctx if that ends first.
+func wait(ctx context.Context, done <-chan struct{}) error {
+	select {
+	case <-done:
+		return nil
+	default:
+	}
+	select {
+	case <-done:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
