@@ -1,0 +1,83 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// print writes the points as one table, or as JSON.
+func (c *comparison) print(cmd *cobra.Command, swept string, points []point) error {
+	if c.json {
+		type sweep struct {
+			Parameter string  `json:"parameter"`
+			Points    []point `json:"points"`
+		}
+		out := struct {
+			point        // the first
+			Sweep *sweep `json:"sweep,omitempty"`
+		}{point: points[0]}
+		if swept != "" {
+			out.Sweep = &sweep{swept, points}
+		}
+		return writeJSON(cmd.OutOrStdout(), out)
+	}
+
+	rows := [][]string{{swept, "policy", "mean", "p99", "hit rate", "fetches", "imbalance", "peak-to-mean"}}
+	for _, p := range points {
+		for _, r := range p.Policies {
+			rows = append(rows, []string{
+				p.Value, r.Name, formatSeconds(r.Mean), formatSeconds(r.P99), fmt.Sprintf("%.3f", r.HitRate),
+				strconv.FormatInt(r.Fetches, 10), fmt.Sprintf("%.2f", r.Imbalance), fmt.Sprintf("%.2f", r.PeakToMean),
+			})
+		}
+	}
+	labels := 2
+	if swept == "" {
+		labels = 1
+		for i := range rows {
+			rows[i] = rows[i][1:]
+		}
+	}
+	if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%s\n\n", c.describe(cmd, swept, points)); err != nil {
+		return err
+	}
+	return writeTable(cmd.OutOrStdout(), labels, rows)
+}
+
+// describe says in a few lines what was run.
+func (c *comparison) describe(cmd *cobra.Command, swept string, points []point) string {
+	value := func(flag string) string {
+		if flag == swept {
+			return "a varying number of"
+		}
+		return cmd.Flags().Lookup(flag).Value.String()
+	}
+	rate := func(flag string) string { return strings.Replace(value(flag), "number of", "rate", 1) }
+	w := points[0].Workload
+	text := fmt.Sprintf("%d queries over %d segments", w.Queries, w.Segments)
+	if points[len(points)-1].Workload != w {
+		text += " at first"
+	}
+	text += fmt.Sprintf(", on %s workers with %s cache each", value("workers"), strings.Replace(value("cache"), " number of", "", 1))
+	if c.seeds > 1 {
+		text += fmt.Sprintf("; medians of %s seeds", value("seeds"))
+	}
+	return text + ".\n" + fmt.Sprintf(c.caption, rate("scan-rate"), rate("bandwidth"))
+}
+
+// formatSeconds gives three significant figures or more, in s or ms.
+func formatSeconds(s float64) string {
+	unit := "s"
+	if s < 0.9995 {
+		s, unit = s*1000, "ms"
+	}
+	decimals := 2
+	if s > 0 {
+		decimals = min(max(2-int(math.Floor(math.Log10(s*1.0005))), 0), 6)
+	}
+	return fmt.Sprintf("%.*f %s", decimals, s, unit)
+}

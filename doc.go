@@ -1,0 +1,11 @@
+// Package hashindex is a suite of generic hash-index structures, and a cache
+// cluster that schedules over them. It has no code of its own: import the
+// package that you need.
+//
+//	ring          consistent hashing: weights, zones, bounded loads, ketama
+//	multiprobe    one point a node: multi-probe hashing and LBMP
+//	rangehash     HotHash: a hot key gets more nodes
+//	cuckoo        Map, ConcurrentMap, and SmartCuckoo's fixed-size Table
+//	pseudoforest  the loop prediction behind Table
+//	cluster       coordinators and caching workers
+package hashindex
