@@ -3,129 +3,84 @@ package bench
 import (
 	"fmt"
 	"math/rand/v2"
-	"sync"
 	"testing"
 
-	"github.com/cespare/xxhash/v2"
 	"github.com/dgryski/go-rendezvous"
 
 	"github.com/hashindex/hashindex/rangehash"
 	"github.com/hashindex/hashindex/ring"
 )
 
-const rangehashKeyCount = 1 << 14
-
-var rangehashKeys = sync.OnceValue(func() []string {
-	keys := make([]string, rangehashKeyCount)
-	for i := range keys {
-		keys[i] = fmt.Sprintf("segment/%08d", i)
-	}
-	return keys
-})
-
-func rangehashNames(n int) []string {
-	names := make([]string, n)
-	for i := range names {
-		names[i] = fmt.Sprintf("10.0.%d.%d:11211", i/256, i%256)
-	}
-	return names
+// rangehashOf returns a builder of rings whose weights cycle from 1 to heaviest.
+func rangehashOf(heaviest int) func(int) *rangehash.Ring[struct{}] {
+	return ringCached(func(names []string) *rangehash.Ring[struct{}] {
+		nodes := ring.Named(names...)
+		for i := range nodes {
+			nodes[i].Weight = float64(1 + i%heaviest)
+		}
+		return ringMust(rangehash.New(rangehash.Config{}, nodes...))
+	})
 }
 
-// rangehashRing returns a ring of n nodes whose weights cycle from 1 to weights.
-func rangehashRing(b *testing.B, n, weights int) *rangehash.Ring[struct{}] {
-	nodes := ring.Named(rangehashNames(n)...)
-	for i := range nodes {
-		nodes[i].Weight = float64(1 + i%weights)
+var rangehashEqual, rangehashWeighted = rangehashOf(1), rangehashOf(4)
+
+func rangehashGets(r *rangehash.Ring[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
+	for i := range uint(n) {
+		node, _ := r.Get(keys[i%ringKeyCount])
+		sum += len(node.Name)
 	}
-	r, err := rangehash.New(rangehash.Config{}, nodes...)
-	if err != nil {
-		b.Fatal(err)
-	}
-	return r
+	return sum
 }
 
 // BenchmarkRangehashGet looks up cold keys. Both sides hash the key, and then
 // look at every node.
 func BenchmarkRangehashGet(b *testing.B) {
-	for _, n := range []int{10, 100, 1000, 10000} {
-		b.Run(fmt.Sprintf("nodes=%d/impl=hashindex", n), func(b *testing.B) {
-			r, keys := rangehashRing(b, n, 1), rangehashKeys()
-			for i := 0; b.Loop(); i++ {
-				r.Get(keys[i%rangehashKeyCount])
+	for _, nodes := range ringSizes {
+		ringRun(b, nodes, "hashindex", rangehashEqual, rangehashGets)
+		ringRun(b, nodes, "rendezvous", ringRendezvous, func(r *rendezvous.Rendezvous, keys *[ringKeyCount]string, n int) (sum int) {
+			for i := range uint(n) {
+				sum += len(r.Lookup(keys[i%ringKeyCount]))
 			}
-		})
-		b.Run(fmt.Sprintf("nodes=%d/impl=rendezvous", n), func(b *testing.B) {
-			r, keys := rendezvous.New(rangehashNames(n), xxhash.Sum64String), rangehashKeys()
-			for i := 0; b.Loop(); i++ {
-				r.Lookup(keys[i%rangehashKeyCount])
-			}
+			return sum
 		})
 	}
 }
 
 func BenchmarkRangehashGetWeighted(b *testing.B) {
-	for _, n := range []int{10, 1000} {
-		b.Run(fmt.Sprintf("nodes=%d/impl=hashindex", n), func(b *testing.B) {
-			r, keys := rangehashRing(b, n, 4), rangehashKeys()
-			for i := 0; b.Loop(); i++ {
-				r.Get(keys[i%rangehashKeyCount])
-			}
-		})
-	}
+	ringRun(b, 1000, "hashindex", rangehashWeighted, rangehashGets)
 }
 
 func BenchmarkRangehashReplicas(b *testing.B) {
-	for _, n := range []int{20, 1000, 10000} {
-		b.Run(fmt.Sprintf("nodes=%d/replicas=3/impl=hashindex", n), func(b *testing.B) {
-			r, keys := rangehashRing(b, n, 1), rangehashKeys()
-			dst := make([]ring.Node[struct{}], 0, 3)
-			for i := 0; b.Loop(); i++ {
-				r.AppendReplicas(dst, keys[i%rangehashKeyCount], cap(dst))
-			}
-		})
+	for _, nodes := range []int{1000, 10_000} {
+		ringRun(b, nodes, "hashindex", rangehashEqual, ringReplicas)
 	}
 }
 
-// BenchmarkRangehashRoute observes and routes queries. In "one", the worst case,
-// a single key has all the load, and its group is every node.
+// BenchmarkRangehashRoute observes and routes queries: for 15 keys of skew 1.3,
+// for ten equal keys, for one key whose group is every node, and for cold keys.
 func BenchmarkRangehashRoute(b *testing.B) {
 	for _, load := range []struct {
 		name string
 		draw func(*rand.Rand) uint64
 	}{
 		{"zipf", func(rng *rand.Rand) uint64 { return rand.NewZipf(rng, 1.3, 1, 14).Uint64() }},
-		{"four", func(rng *rand.Rand) uint64 { return rng.Uint64N(4) }},
+		{"ten", func(rng *rand.Rand) uint64 { return rng.Uint64N(10) }},
 		{"one", func(*rand.Rand) uint64 { return 0 }},
-		{"cold", func(rng *rand.Rand) uint64 { return rng.Uint64N(rangehashKeyCount) }},
+		{"cold", func(rng *rand.Rand) uint64 { return rng.Uint64N(ringKeyCount) }},
 	} {
-		for _, n := range []int{100, 1000} {
-			b.Run(fmt.Sprintf("keys=%s/nodes=%d/impl=hashindex", load.name, n), func(b *testing.B) {
-				router := rangehash.NewRouter(rangehashRing(b, n, 1), nil)
-				rng := rand.New(rand.NewPCG(1, 2))
-				queries := make([]string, rangehashKeyCount)
+		for _, nodes := range []int{100, 1000} {
+			b.Run(fmt.Sprintf("keys=%s/nodes=%d/impl=hashindex", load.name, nodes), func(b *testing.B) {
+				router, rng := rangehash.NewRouter(rangehashEqual(nodes), nil), rand.New(rand.NewPCG(1, 2))
+				var queries [1 << 14]string
 				for i := range queries {
-					queries[i] = rangehashKeys()[load.draw(rng)]
+					queries[i] = ringKeys()[load.draw(rng)]
 					router.Route(queries[i], uint64(i))
 				}
+				b.ReportAllocs()
 				for i := uint64(0); b.Loop(); i++ {
-					router.Route(queries[i%rangehashKeyCount], i)
+					router.Route(queries[i%uint64(len(queries))], i)
 				}
 			})
 		}
-	}
-}
-
-// BenchmarkRangehashChange adds a node and removes it again.
-func BenchmarkRangehashChange(b *testing.B) {
-	for _, n := range []int{100, 10000} {
-		b.Run(fmt.Sprintf("nodes=%d/impl=hashindex", n), func(b *testing.B) {
-			r, joiner := rangehashRing(b, n, 1), ring.Named("joiner")
-			for b.Loop() {
-				if err := r.Add(joiner...); err != nil {
-					b.Fatal(err)
-				}
-				r.Remove("joiner")
-			}
-		})
 	}
 }

@@ -31,7 +31,9 @@
 // replicas follow in order of score. A group is the owner and then the nearest
 // other nodes, whatever their weights; its members share queries in proportion to
 // weight. Favouring heavy nodes as members too would count their weight twice.
-// With equal weights, the orders by score and by distance are the same.
+// So load follows weight exactly for a group of one node or of all, and leans a
+// little towards light nodes in a group of a few. With equal weights, the orders
+// by score and by distance are the same.
 //
 // # Departures from the paper
 //

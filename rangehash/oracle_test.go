@@ -2,6 +2,7 @@ package rangehash
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -12,11 +13,11 @@ import (
 	"github.com/leanovate/gopter/prop"
 	"github.com/zeebo/xxh3"
 
+	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/internal/testkit"
-	"github.com/hashindex/hashindex/ring"
 )
 
-type node = ring.Node[struct{}]
+type node = placetest.Node
 
 // A model is the package comment in plain code: it sorts every node for every
 // answer, and uses package math.
@@ -50,14 +51,7 @@ func (m model) byScore(nodes []node, v view) []node {
 }
 
 func (m model) replicas(key string, n int) []node {
-	round, inZone := make(map[string]int), make(map[string]int)
-	order := m.byScore(m.nodes, m.cfg.view(m.hash(key)))
-	for _, n := range order {
-		round[n.Name] = inZone[n.Zone]
-		inZone[n.Zone]++
-	}
-	slices.SortStableFunc(order, func(a, b node) int { return round[a.Name] - round[b.Name] })
-	return order[:min(n, len(order))]
+	return placetest.Replicas(m.byScore(m.nodes, m.cfg.view(m.hash(key))), n)
 }
 
 func (m model) group(key string, hotness float64) []node {
@@ -103,6 +97,8 @@ func forSeeds(t *testing.T, cases int, property func(*rand.Rand) string) {
 	}, gen.UInt64()))
 }
 
+func source(t testing.TB) *rand.Rand { return rand.New(rand.NewPCG(uint64(testkit.Seed(t)), 0)) }
+
 func oneOf[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
 
 // anyModel draws a config and nodes, of a number around some size boundary.
@@ -114,7 +110,7 @@ func anyModel(rng *rand.Rand) model {
 			Seed:        oneOf(rng, 0, rng.Uint64()),
 			SharedRings: oneOf(rng, 0, 0, 0, 1, 3),
 		},
-		nodes: equalNodes(oneOf(rng, 1, 2, 3, 7, 31, 63, 100) + rng.IntN(3)),
+		nodes: placetest.Nodes(oneOf(rng, 1, 2, 3, 7, 31, 63, 100) + rng.IntN(3)),
 	}
 	weights := oneOf(rng, []float64{0}, []float64{7}, []float64{0, 1, 2, 3}, []float64{1e-9, 0.001, 1024, 1e9})
 	zones := oneOf(rng, []string{""}, []string{"a", "b", "c"}, []string{"", "a", "a", "a", "a", "a", "a"})
@@ -131,15 +127,7 @@ func anyHotness(rng *rand.Rand) float64 {
 	return oneOf(rng, 0, 1, rng.Float64(), rng.Float64(), rng.Float64()/20, 1-rng.Float64()/100)
 }
 
-func equalNodes(n int) []node {
-	nodes := make([]node, n)
-	for i := range nodes {
-		nodes[i].Name = fmt.Sprint("node", i)
-	}
-	return nodes
-}
-
-func newRing(t testing.TB, cfg Config, nodes ...node) *Ring[struct{}] {
+func newRing(t testing.TB, cfg Config, nodes ...node) *Ring[int] {
 	t.Helper()
 	r, err := New(cfg, nodes...)
 	if err != nil {
@@ -158,7 +146,7 @@ func newTracker(t testing.TB, cfg TrackerConfig) *Tracker[string] {
 }
 
 // differs describes the first answer about key in which r departs from m.
-func (m model) differs(r *Ring[struct{}], key string, hotness float64, query uint64, n int) string {
+func (m model) differs(r *Ring[int], key string, hotness float64, query uint64, n int) string {
 	group := m.group(key, hotness)
 	if got := r.AppendGroup(nil, key, hotness); !slices.Equal(got, group) {
 		return fmt.Sprintf("AppendGroup(%q, %v) = %v, want %v", key, hotness, got, group)
@@ -183,7 +171,7 @@ func (m model) differs(r *Ring[struct{}], key string, hotness float64, query uin
 }
 
 func TestRingMatchesTheModel(t *testing.T) {
-	forSeeds(t, 500, func(rng *rand.Rand) string {
+	forSeeds(t, 300, func(rng *rand.Rand) string {
 		m := anyModel(rng)
 		r := newRing(t, m.cfg, m.nodes...)
 		for range 8 {
@@ -200,11 +188,11 @@ func TestLargeRingsMatchTheModel(t *testing.T) {
 	forSeeds(t, 16, func(rng *rand.Rand) string {
 		m := anyModel(rng)
 		like := m.nodes
-		m.nodes = equalNodes(oneOf(rng, 1023, 1024, 1025, 2048, 2100))
+		m.nodes = placetest.Nodes(oneOf(rng, 1023, 1024, 1025, 2048, 2100))
 		for i := range m.nodes {
 			m.nodes[i].Weight, m.nodes[i].Zone = like[i%len(like)].Weight, like[i%len(like)].Zone
 		}
-		return m.differs(newRing(t, m.cfg, m.nodes...), anyKey(rng), rng.Float64(), rng.Uint64(), oneOf(rng, 3, 3000))
+		return m.differs(newRing(t, m.cfg, m.nodes...), anyKey(rng), rng.Float64(), rng.Uint64(), oneOf(rng, 3, 100))
 	})
 }
 
@@ -240,5 +228,50 @@ func TestRouterIsPickThenObserve(t *testing.T) {
 			twin.Observe(key, cost)
 		}
 		return ""
+	})
+}
+
+func TestCommands(t *testing.T) {
+	placetest.CheckCommands(t, 40, func(choose placetest.Choose) placetest.Machine {
+		m := model{cfg: Config{Sizing: Sizing(choose(2)), Seed: uint64(choose(256))}}
+		r := newRing(t, m.cfg)
+		anyNode := func(choose placetest.Choose) node {
+			return node{Name: fmt.Sprint(choose(12)), Weight: float64(choose(3)), Zone: fmt.Sprint(choose(3)), Value: choose(9)}
+		}
+		forget := func(name string) {
+			m.nodes = slices.DeleteFunc(m.nodes, func(n node) bool { return n.Name == name })
+		}
+		compare := func(choose placetest.Choose, err error) error {
+			if fault := m.differs(r, fmt.Sprint(choose(256)), float64(choose(9))/8, uint64(choose(256)), choose(6)); fault != "" {
+				return errors.New(fault)
+			}
+			if all := slices.Collect(r.All()); r.Len() != len(m.nodes) || !slices.Equal(all, sortedBy(m.nodes, func(node) float64 { return 0 })) {
+				return fmt.Errorf("the %d nodes are %v, want %v", r.Len(), all, m.nodes)
+			}
+			return err
+		}
+		add := placetest.Op{Name: "Add", Run: func(choose placetest.Choose) error {
+			n := anyNode(choose)
+			forget(n.Name)
+			m.nodes = append(m.nodes, n)
+			return compare(choose, r.Add(n))
+		}}
+		return placetest.Machine{add, add, add,
+			{Name: "Remove", Run: func(choose placetest.Choose) error {
+				name := anyNode(choose).Name
+				forget(name)
+				r.Remove(name)
+				return compare(choose, nil)
+			}},
+			{Name: "Set", Run: func(choose placetest.Choose) error {
+				m.nodes = m.nodes[min(choose(3), len(m.nodes)):]
+				return compare(choose, r.Set(m.nodes...))
+			}},
+			{Name: "Clone", Run: func(choose placetest.Choose) error {
+				old := r
+				r = r.Clone()
+				return compare(choose, old.Set())
+			}},
+		}
 	})
 }

@@ -27,6 +27,19 @@ const (
 	NeverExpire
 )
 
+// String returns "on-drift", "static" or "never-expire".
+func (r Refresh) String() string {
+	switch r {
+	case OnDrift:
+		return "on-drift"
+	case Static:
+		return "static"
+	case NeverExpire:
+		return "never-expire"
+	}
+	return fmt.Sprintf("Refresh(%d)", int(r))
+}
+
 // TrackerConfig sets up a Tracker. The zero TrackerConfig gives good defaults.
 type TrackerConfig struct {
 	// Window is the number of observations in a window, up to MaxWindow; 0 means

@@ -297,16 +297,16 @@ func (s placerSuite) noAllocations(t *testing.T) {
 		NoAllocs(t, "Get", func() { p.Get("key") })
 		NoAllocs(t, "GetBytes", func() { p.GetBytes(key) })
 		for _, n := range []int{3, 16, 40, len(nodes)} {
-			if n <= 16 || poolsKeep() {
+			if n <= 16 || PoolsKeep() {
 				NoAllocs(t, "AppendReplicas of "+strconv.Itoa(n), func() { p.AppendReplicas(dst, "key", n) })
 			}
 		}
 	}
 }
 
-// poolsKeep reports whether a sync.Pool keeps what it is given. Under the race
+// PoolsKeep reports whether a sync.Pool keeps what it is given. Under the race
 // detector it drops some on purpose.
-func poolsKeep() bool {
+func PoolsKeep() bool {
 	pool := sync.Pool{New: func() any { return new([64]byte) }}
 	return testing.AllocsPerRun(1, func() {
 		for range 100 {
