@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
+	"math"
 	"slices"
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/hashindex/hashindex/internal/circle"
 	"github.com/hashindex/hashindex/internal/load"
 	"github.com/hashindex/hashindex/ring"
 )
@@ -60,7 +62,42 @@ func NewBounded[T any](cfg BoundedConfig, nodes ...ring.Node[T]) (*Bounded[T], e
 // nearest on a tie, and adds one to its load in the same step. It returns false
 // only if there are no nodes. It costs about what Ring.Get does with as many
 // probes, and does not allocate.
-func (b *Bounded[T]) Acquire(key string) (Lease[T], bool) { return b.AcquireFunc(key, nil) }
+func (b *Bounded[T]) Acquire(key string) (lease Lease[T], found bool) {
+	found = b.acquire(&lease, key)
+	return lease, found
+}
+
+// acquire is a short path for equal weights and few choices. It fills in a Lease
+// so that Acquire inlines, and the Lease is not copied from call to call.
+func (b *Bounded[T]) acquire(lease *Lease[T], key string) (found bool) {
+	hash := xxh3.HashStringSeed(key, b.ring.cfg.Seed)
+	if s := b.ring.snap.Load(); s != nil && s.scale == nil && b.choices <= 4 {
+		i, seen := s.leastOfNearest(s.loads, hash, cmp.Or(b.choices, defaultChoices))
+		if c := s.loads[i]; c.Take(seen) {
+			lease.Node, lease.count = s.set.Nodes[i], c
+			return true
+		}
+	}
+	*lease, found = b.AcquireFunc(key, nil)
+	return found
+}
+
+// leastOfNearest is leastLoaded of the candidates, for equal weights and at most
+// four choices. It is kept out of line, where its choices need no branch.
+//
+//go:noinline
+func (t *table) leastOfNearest(loads load.Counters, hash uint64, choices int) (node int, seen int64) {
+	var nearest [4]circle.Point
+	nearest[0], nearest[1], nearest[2], nearest[3] = t.index.Nearest4(hash, t.probes)
+	seen = math.MaxInt64
+	for _, ahead := range nearest[:choices] {
+		i := ahead.Owner()
+		if n := loads[i].Load(); n < seen {
+			node, seen = i, n
+		}
+	}
+	return node, seen
+}
 
 // AcquireFunc is Acquire as if only the nodes that ok accepts were there, as for
 // a retry that must avoid a failed node. So it can pick a node that

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 
 	"github.com/zeebo/xxh3"
 
@@ -44,6 +45,7 @@ type Ring[T any] struct {
 	snap     atomic.Pointer[snapshot[T]] // nil when there are no nodes
 	cfg      Config                      // valid, and never changed
 	changing sync.Mutex                  // held from reading snap to replacing it
+	none     ring.Node[T]                // always zero
 }
 
 // New returns a ring of the given nodes.
@@ -62,22 +64,23 @@ func New[T any](cfg Config, nodes ...ring.Node[T]) (*Ring[T], error) {
 // not allocate, and takes constant time for each probe. Unequal weights add time
 // in proportion to the greatest weight over the mean.
 func (r *Ring[T]) Get(key string) (ring.Node[T], bool) {
-	hash := xxh3.HashStringSeed(key, r.cfg.Seed)
-	s := r.snap.Load()
-	if s == nil {
-		return ring.Node[T]{}, false
-	}
-	return s.set.Nodes[s.owner(hash)], true
+	n, ok := r.find(key)
+	return *n, ok
 }
 
 // GetBytes is Get for a key held as bytes.
 func (r *Ring[T]) GetBytes(key []byte) (ring.Node[T], bool) {
-	hash := xxh3.HashSeed(key, r.cfg.Seed)
-	s := r.snap.Load()
-	if s == nil {
-		return ring.Node[T]{}, false
+	n, ok := r.find(unsafe.String(unsafe.SliceData(key), len(key)))
+	return *n, ok
+}
+
+// find returns a pointer so that Get inlines, and the Node is copied only once.
+func (r *Ring[T]) find(key string) (*ring.Node[T], bool) {
+	hash := xxh3.HashStringSeed(key, r.cfg.Seed)
+	if s := r.snap.Load(); s != nil {
+		return &s.set.Nodes[s.owner(hash)], true
 	}
-	return s.set.Nodes[s.owner(hash)], true
+	return &r.none, false
 }
 
 // AppendReplicas appends to dst n distinct nodes for key, or all the nodes if

@@ -58,6 +58,12 @@ func (t *table) cheapest(best []reach, hash uint64, ok func(int) bool) {
 	for i := range best {
 		best[i] = unreached
 	}
+	// The nearest successors, found without a branch, rule out most probes.
+	var nearest [4]circle.Point
+	nearest[0], nearest[1], nearest[2], nearest[3] = t.index.Nearest4(hash, t.probes)
+	for _, ahead := range nearest[:min(len(nearest), t.probes)] {
+		consider(best, t.reach(ahead), ok)
+	}
 	for p, k := t.index.Probes(hash), t.probes; k > 0; p, k = p.Next(), k-1 {
 		if distance(t.index.Ahead(p.At))*t.leastScale <= best[len(best)-1].cost {
 			t.improve(best, p.At, ok)
@@ -65,26 +71,29 @@ func (t *table) cheapest(best []reach, hash uint64, ok func(int) bool) {
 	}
 }
 
-// improve updates best, a sorted list of distinct nodes, with the reaches from
-// one probe. A heavy node can win from behind lighter ones, so the walk goes on
-// until even the heaviest would cost too much.
+// improve considers for best the nodes clockwise of one probe. A heavy node can
+// win from behind lighter ones, so the walk goes on until even the heaviest
+// would cost too much.
 func (t *table) improve(best []reach, probe circle.Point, ok func(int) bool) {
-	worst := &best[len(best)-1]
 	for p := range t.index.Clockwise(uint64(probe)) {
-		if distance(p-probe)*t.leastScale > worst.cost {
+		if distance(p-probe)*t.leastScale > best[len(best)-1].cost {
 			return
 		}
-		r := t.reach(p - probe)
-		if !r.less(*worst) || ok != nil && !ok(r.node) {
-			continue
-		}
-		i := 0 // the entry that r replaces: the node's own, or else the worst
-		for i < len(best)-1 && best[i].node != r.node {
-			i++
-		}
-		if r.less(best[i]) {
-			insert(best[:i+1], r)
-		}
+		consider(best, t.reach(p-probe), ok)
+	}
+}
+
+// consider gives r its place, if any, in best, a sorted list of distinct nodes.
+func consider(best []reach, r reach, ok func(int) bool) {
+	if !r.less(best[len(best)-1]) || ok != nil && !ok(r.node) {
+		return
+	}
+	i := 0 // the entry that r replaces: the node's own, or else the worst
+	for i < len(best)-1 && best[i].node != r.node {
+		i++
+	}
+	if r.less(best[i]) {
+		insert(best[:i+1], r)
 	}
 }
 

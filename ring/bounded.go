@@ -67,7 +67,10 @@ func NewBounded[T any](cfg BoundedConfig, nodes ...Node[T]) (*Bounded[T], error)
 // key's owner, and adds one to its load in the same step. It returns false only
 // if there are no nodes. It does not allocate, and takes constant time for each
 // full node that it passes.
-func (b *Bounded[T]) Acquire(key string) (Lease[T], bool) { return b.AcquireFunc(key, nil) }
+func (b *Bounded[T]) Acquire(key string) (lease Lease[T], found bool) {
+	found = b.acquire(&lease, key, nil)
+	return lease, found
+}
 
 // AcquireFunc is Acquire among the nodes that ok accepts, as for a retry that
 // must avoid a failed node. Caps are still those of the whole ring; if every
@@ -76,23 +79,31 @@ func (b *Bounded[T]) Acquire(key string) (Lease[T], bool) { return b.AcquireFunc
 //
 // ok is called with no lock held, perhaps more than once for a node. A nil ok
 // accepts every node.
-func (b *Bounded[T]) AcquireFunc(key string, ok func(Node[T]) bool) (Lease[T], bool) {
+func (b *Bounded[T]) AcquireFunc(key string, ok func(Node[T]) bool) (lease Lease[T], found bool) {
+	found = b.acquire(&lease, key, ok)
+	return lease, found
+}
+
+// acquire fills in a Lease so that its callers inline, and the Lease is not
+// copied from call to call.
+func (b *Bounded[T]) acquire(lease *Lease[T], key string, ok func(Node[T]) bool) bool {
 	hash := b.ring.cfg.hash(key)
 	for {
 		s := b.ring.snap.Load()
 		if s == nil {
-			return Lease[T]{}, false
+			return false
 		}
 		i, seen := b.pick(s, hash, ok)
 		if i < 0 {
-			return Lease[T]{}, false
+			return false
 		}
 		if ok == nil && !b.hasRoom(s, i, seen) {
 			continue // the loads changed during the search
 		}
 		b.total.Add(1)
 		if s.loads[i].Take(seen) {
-			return Lease[T]{Node: s.set.Nodes[i], count: s.loads[i], total: &b.total}, true
+			lease.Node, lease.count, lease.total = s.set.Nodes[i], s.loads[i], &b.total
+			return true
 		}
 		b.total.Add(-1)
 	}

@@ -18,6 +18,7 @@ type Ring[T any] struct {
 	snap     atomic.Pointer[snapshot[T]] // nil when there are no nodes
 	cfg      Config                      // valid, and never changed
 	changing sync.Mutex                  // held from reading snap to replacing it
+	none     Node[T]                     // always zero
 }
 
 // New returns a ring of the given nodes, in time linear in their points.
@@ -35,43 +36,53 @@ func New[T any](cfg Config, nodes ...Node[T]) (*Ring[T], error) {
 // Get returns the node that owns key, or false if there are no nodes. It takes
 // constant time and does not allocate.
 func (r *Ring[T]) Get(key string) (Node[T], bool) {
-	var hash uint64
-	if r.cfg.plain() {
-		hash = xxh3.HashStringSeed(key, r.cfg.Seed)
-	} else {
-		hash = r.cfg.hash(key)
-	}
-	s := r.snap.Load()
-	if s == nil {
-		return Node[T]{}, false
-	}
-	return s.set.Nodes[s.index.Owner(hash)], true
+	n, ok := r.find(key)
+	return *n, ok
 }
 
 // GetBytes is Get for a key held as bytes, which may be on the caller's stack.
 func (r *Ring[T]) GetBytes(key []byte) (Node[T], bool) {
-	var hash uint64
-	if r.cfg.plain() {
-		hash = xxh3.HashSeed(key, r.cfg.Seed)
-	} else {
-		hash = r.cfg.hashBytes(key)
-	}
-	s := r.snap.Load()
-	if s == nil {
-		return Node[T]{}, false
-	}
-	return s.set.Nodes[s.index.Owner(hash)], true
+	n, ok := r.findBytes(key)
+	return *n, ok
 }
 
 // GetHash is Get for a key that is already hashed: Get(key) is
 // GetHash(r.Hash(key)). The top bits of hash decide, so it must be spread over
 // all 64; a small integer is not a hash.
 func (r *Ring[T]) GetHash(hash uint64) (Node[T], bool) {
-	s := r.snap.Load()
-	if s == nil {
-		return Node[T]{}, false
+	n, ok := r.findHash(hash)
+	return *n, ok
+}
+
+// The find methods return a pointer so that the Get methods are small enough to
+// inline. A Node returned from a real call is stored by words and copied by
+// wider loads, which stalls the processor for about as long as the lookup takes.
+
+func (r *Ring[T]) find(key string) (*Node[T], bool) {
+	var hash uint64
+	if r.cfg.plain() {
+		hash = xxh3.HashStringSeed(key, r.cfg.Seed)
+	} else {
+		hash = r.cfg.hash(key)
 	}
-	return s.set.Nodes[s.index.Owner(hash)], true
+	if s := r.snap.Load(); s != nil { // findHash, which is too large to inline
+		return &s.set.Nodes[s.index.Owner(hash)], true
+	}
+	return &r.none, false
+}
+
+func (r *Ring[T]) findBytes(key []byte) (*Node[T], bool) {
+	if r.cfg.plain() {
+		return r.findHash(xxh3.HashSeed(key, r.cfg.Seed))
+	}
+	return r.findHash(r.cfg.hashBytes(key))
+}
+
+func (r *Ring[T]) findHash(hash uint64) (*Node[T], bool) {
+	if s := r.snap.Load(); s != nil {
+		return &s.set.Nodes[s.index.Owner(hash)], true
+	}
+	return &r.none, false
 }
 
 // Hash returns the place of key on the ring, as GetHash and Move understand it.

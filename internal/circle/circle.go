@@ -19,7 +19,6 @@ package circle
 
 import (
 	"iter"
-	"math/bits"
 	"slices"
 )
 
@@ -91,10 +90,10 @@ func New(points []Point, spread int) Index {
 	return x
 }
 
-func (x *Index) home(position Point) int {
-	i, _ := bits.Mul64(uint64(position), x.homes)
-	return int(i)
-}
+func (x *Index) home(position Point) int { return home(position, x.homes) }
+
+// home scales a position to [0, homes), for homes under 2^32.
+func home(position Point, homes uint64) int { return int(uint64(position) >> 32 * homes >> 32) }
 
 // Owner returns the owner of the first point at or after hash, wrapping.
 func (x *Index) Owner(hash uint64) int {

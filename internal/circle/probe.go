@@ -39,8 +39,11 @@ func (x *Probed) Probes(hash uint64) Probes {
 }
 
 // Ahead returns the distance from a probe to its successor, and that point's owner.
-func (x *Probed) Ahead(probe Point) Point {
-	slots, i := x.slots, x.home(probe)
+func (x *Probed) Ahead(probe Point) Point { return ahead(x.slots, x.homes, probe) }
+
+// ahead takes an index apart so that a loop keeps the parts in registers.
+func ahead(slots []Point, homes uint64, probe Point) Point {
+	i := home(probe, homes)
 	for slots[i+1] < probe {
 		i++
 	}
@@ -54,18 +57,19 @@ func (x *Probed) Ahead(probe Point) Point {
 //
 //go:noinline
 func (x *Probed) Nearest(hash uint64, k int) Point {
-	least := ^Point(0)
+	slots, homes, least := x.slots, x.homes, ^Point(0)
 	for p := x.Probes(hash); k > 0; p, k = p.Next(), k-1 {
-		least = min(least, x.Ahead(p.At))
+		least = min(least, ahead(slots, homes, p.At))
 	}
 	return least
 }
 
 // Nearest4 returns the four least, in order. Only the first k mean anything.
 func (x *Probed) Nearest4(hash uint64, k int) (a, b, c, d Point) {
+	slots, homes := x.slots, x.homes
 	a, b, c, d = ^Point(0), ^Point(0), ^Point(0), ^Point(0)
 	for p := x.Probes(hash); k > 0; p, k = p.Next(), k-1 {
-		n := x.Ahead(p.At)
+		n := ahead(slots, homes, p.At)
 		a, b, c, d = min(a, n), min(b, max(a, n)), min(c, max(b, n)), min(d, max(c, n))
 	}
 	return a, b, c, d
