@@ -1,0 +1,51 @@
+package scan
+
+import (
+	"errors"
+
+	"github.com/hashindex/hashindex/cluster/scan/internal/column"
+)
+
+// A Task is a worker's share of a query. Only a [Planner] makes one.
+//
+// The fields of a Task and a [Partial] are exported so that encoding/json and
+// encoding/gob carry them, which both do without loss. They are no part of the
+// API: run planners and workers of one release.
+type Task struct {
+	Query Query // without the ids of its segments
+	Step  step
+	Keys  *column.Range `json:",omitempty"` // with gatherLeft: the span of the right table's keys
+}
+
+// A step is what a worker is to do with its segments.
+type step uint8
+
+const (
+	answer      step = iota // the query, of one segment or of a partitioned pair
+	gatherLeft              // return one segment's rows for a scattered join
+	gatherRight             //
+)
+
+// A Partial is a worker's answer to a [Task].
+type Partial struct {
+	Segments [][]summary // for each that it was given, of each column that it read
+	Totals   []total     `json:",omitempty"` // one for each aggregate
+	Rows     rows        `json:",omitempty"` // or else every field, or every carried column
+	Stats    Stats       // of row groups and rows
+}
+
+// A summary is what a segment's footer says of one column.
+type summary struct {
+	Type   column.Type
+	Bounds column.Range
+}
+
+func typesOf(summaries []summary) []column.Type {
+	types := make([]column.Type, len(summaries))
+	for i, s := range summaries {
+		types[i] = s.Type
+	}
+	return types
+}
+
+var errPartial = errors.New("scan: a worker's answer does not fit its task; is it of another release?")
