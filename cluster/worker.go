@@ -117,9 +117,10 @@ func NewWorker[Q, R any](cfg WorkerConfig, store Store, handler Handler[Q, R]) (
 // A call is a query on a worker, and the context that the handler gets.
 type call struct {
 	context.Context
-	cancel context.CancelCauseFunc
-	worker *string // its name
-	place  int     // in Worker.calls
+	cancel  context.CancelCauseFunc
+	worker  *string // its name
+	place   int     // in Worker.calls
+	hasTurn bool
 
 	// Room for a query of one segment, which so needs no other allocation.
 	segment [1]Segment
@@ -147,7 +148,16 @@ func WorkerName(ctx context.Context) string {
 // Serve fetches the segments that the cache lacks, waits for a turn, and runs
 // the handler on the calling goroutine. Concurrent misses of a segment share one
 // read, which is cancelled only when all of them have been.
-func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (resp Response[R], err error) {
+func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (Response[R], error) {
+	return w.Lend(ctx, query, segments, nil)
+}
+
+// Lend is Serve for a caller that needs time with a value that may point into
+// the segments, such as one that sends it over a network. If the handler
+// succeeds, Lend gives up its turn and calls use, whose error becomes the
+// query's. Until use returns, the segments count against the worker's memory,
+// and Drain and Close wait.
+func (w *Worker[Q, R]) Lend(ctx context.Context, query Q, segments []string, use func(R) error) (resp Response[R], err error) {
 	if err := cmp.Or(checkSegments(segments), ctx.Err()); err != nil {
 		return resp, err
 	}
@@ -163,17 +173,17 @@ func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (r
 		}
 		resp.Queued = w.leave(c, err)
 	}()
-	err = w.serve(c, query, segments, &resp)
+	err = w.serve(c, query, segments, use, &resp)
 	return resp, err
 }
 
-func (w *Worker[Q, R]) serve(c *call, query Q, named []string, resp *Response[R]) (err error) {
+func (w *Worker[Q, R]) serve(c *call, query Q, named []string, use func(R) error, resp *Response[R]) (err error) {
 	resp.Slots, resp.Serial = w.cfg.Concurrency, w.cfg.Serial
+	defer w.endTurn(c)
 	if w.cfg.Serial {
 		if err := w.takeTurn(c); err != nil {
 			return err
 		}
-		defer w.turns.Release(1)
 	}
 
 	ids, places := distinct(named)
@@ -206,23 +216,34 @@ func (w *Worker[Q, R]) serve(c *call, query Q, named []string, resp *Response[R]
 		if err := w.takeTurn(c); err != nil {
 			return err
 		}
-		defer w.turns.Release(1)
 	}
 	defer catch(&err)
 	start = w.clock()
 	resp.Value, err = w.handler(c, query, segments)
 	resp.Run = w.clock() - start
-	return err
+	if err != nil || use == nil {
+		return err
+	}
+	w.endTurn(c)
+	return use(resp.Value)
 }
 
 // clock reads the monotonic clock alone, at half the cost of time.Now.
 func (w *Worker[Q, R]) clock() time.Duration { return time.Since(w.start) }
 
-func (w *Worker[Q, R]) takeTurn(ctx context.Context) error {
-	if w.turns.TryAcquire(1) { // spares making ctx's channel
-		return nil
+func (w *Worker[Q, R]) takeTurn(c *call) (err error) {
+	if !w.turns.TryAcquire(1) { // which spares making the context's channel
+		err = w.turns.Acquire(c, 1)
 	}
-	return w.turns.Acquire(ctx, 1)
+	c.hasTurn = err == nil
+	return err
+}
+
+func (w *Worker[Q, R]) endTurn(c *call) {
+	if c.hasTurn {
+		c.hasTurn = false
+		w.turns.Release(1)
+	}
 }
 
 func (w *Worker[Q, R]) accept(c *call) error {

@@ -1,0 +1,37 @@
+package cluster_test
+
+import (
+	"context"
+	"errors"
+	"testing"
+
+	"github.com/hashindex/hashindex/cluster"
+)
+
+func TestLendHoldsSegmentsButNoTurn(t *testing.T) {
+	for _, serial := range []bool{false, true} {
+		store := cluster.StoreFunc(func(_ context.Context, id string) ([]byte, error) { return []byte(id), nil })
+		w, err := cluster.NewWorker(cluster.WorkerConfig{CacheBytes: 2, Concurrency: 1, Serial: serial}, store,
+			func(_ context.Context, fail error, s []cluster.Segment) ([]byte, error) { return s[0].Data, fail })
+		if err != nil {
+			t.Fatal(err)
+		}
+		gone := errors.New("the client has gone")
+		_, err = w.Lend(t.Context(), nil, []string{"too large to cache"}, func(data []byte) error {
+			if _, err := w.Serve(t.Context(), nil, []string{"a"}); err != nil { // needs the only turn
+				t.Error(err)
+			}
+			if s := w.Stats(); s.InFlightBytes < int64(len(data)) || s.Queries != 1 {
+				t.Errorf("while %q is lent: %+v", data, s)
+			}
+			return gone
+		})
+		if s := w.Stats(); err != gone || s.InFlightBytes != 0 || s.Queries != 0 {
+			t.Errorf("afterwards: %v, %+v", err, s)
+		}
+		failure := errors.New("the handler failed")
+		if _, err := w.Lend(t.Context(), failure, []string{"a"}, func([]byte) error { return nil }); err != failure {
+			t.Errorf("got %v, want the handler's error", err)
+		}
+	}
+}
