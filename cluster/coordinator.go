@@ -44,6 +44,7 @@ type Coordinator[Q, R any] struct {
 	members  map[string]*member[Q, R]
 	numbered []*member[Q, R] // by number: the members, and those that left with queries still out
 	queries  uint64
+	recent   recent
 	closed   bool
 }
 
@@ -124,6 +125,7 @@ func (c *Coordinator[Q, R]) pick(q *policy.Query, tried []*member[Q, R]) (*membe
 	if q.ID == 0 {
 		c.queries++
 		q.ID = c.queries
+		c.recent.add(q.Segments)
 	}
 	q.Now, q.Avoid = time.Since(c.start), q.Avoid[:0]
 	for _, m := range tried {

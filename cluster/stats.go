@@ -1,5 +1,10 @@
 package cluster
 
+import (
+	"cmp"
+	"slices"
+)
+
 // WorkerStats describes a [Worker] now, and what it has done since it began.
 type WorkerStats struct {
 	Queries        int   // accepted and not yet answered
@@ -49,4 +54,41 @@ func (c *Coordinator[Q, R]) Members() []MemberStats {
 		stats = append(stats, m.stats)
 	}
 	return stats
+}
+
+// recent holds the ids that a coordinator was last asked for.
+type recent struct {
+	ids   [1024]string
+	count uint64 // of all the ids ever added
+}
+
+func (r *recent) add(ids []string) {
+	for _, id := range ids[:min(len(ids), len(r.ids))] {
+		r.ids[r.count%uint64(len(r.ids))] = id
+		r.count++
+	}
+}
+
+// A HotSegment is one that recent queries have named.
+type HotSegment struct {
+	ID    string
+	Share float64 // of the last 1,024 segments named
+}
+
+// Hot returns up to n of the segments that recent queries named most, hottest
+// first, under any policy. Retries do not count.
+func (c *Coordinator[Q, R]) Hot(n int) []HotSegment {
+	c.mu.Lock()
+	ids := slices.Clone(c.recent.ids[:min(c.recent.count, uint64(len(c.recent.ids)))])
+	c.mu.Unlock()
+	counts := map[string]int{}
+	for _, id := range ids {
+		counts[id]++
+	}
+	hot := make([]HotSegment, 0, len(counts))
+	for id, count := range counts {
+		hot = append(hot, HotSegment{id, float64(count) / float64(len(ids))})
+	}
+	slices.SortFunc(hot, func(a, b HotSegment) int { return cmp.Or(cmp.Compare(b.Share, a.Share), cmp.Compare(a.ID, b.ID)) })
+	return hot[:max(0, min(n, len(hot)))]
 }
