@@ -1,0 +1,284 @@
+package rpc
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/health"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/tap"
+
+	"github.com/hashindex/hashindex/cluster"
+	"github.com/hashindex/hashindex/cluster/rpc/internal/wire"
+	"github.com/hashindex/hashindex/internal/access"
+)
+
+// MaxRequestBytes bounds an encoded query together with its segments' ids.
+const MaxRequestBytes = 16 << 20
+
+const (
+	// pieceBytes of a result go in one message, which then fits the largest of
+	// gRPC's small pooled buffers. The next size up is a megabyte.
+	pieceBytes = 32<<10 - 256
+
+	// Fixed windows spare the pings by which gRPC would otherwise size them.
+	streamWindow     = 1 << 20
+	connectionWindow = 16 << 20
+
+	// streamWorkers are goroutines kept for calls, with their stacks grown.
+	streamWorkers = 64
+)
+
+// ServerConfig configures a [Server]. The zero value serves anyone in plain text.
+type ServerConfig struct {
+	// TLS, if not nil, is required of every connection. Set its ClientAuth to
+	// require client certificates.
+	TLS *tls.Config
+
+	// Token, if not empty, is the bearer token that every call must carry,
+	// health checks included.
+	Token string
+
+	// Logger hears of panics. nil means none.
+	Logger *slog.Logger
+
+	// Options are applied last, for interceptors and tracing.
+	Options []grpc.ServerOption
+}
+
+// A Server serves a [cluster.Backend] and the standard health service. It is safe
+// for concurrent use.
+type Server struct {
+	grpc   *grpc.Server
+	health *health.Server
+	log    *slog.Logger
+
+	mu       sync.Mutex
+	draining bool
+	calls    sync.WaitGroup // added to under mu, and only while not draining
+
+	stopping context.Context // ends once no call is left to wait for
+	stop     context.CancelFunc
+}
+
+// NewServer returns a server of backend. End it with Shutdown or Close, and only
+// then close the backend.
+func NewServer[Q, R any](cfg ServerConfig, backend cluster.Backend[Q, R], codecs Codecs[Q, R]) (*Server, error) {
+	if backend == nil {
+		return nil, errors.New("rpc: the backend is nil")
+	}
+	if err := access.CheckToken(cfg.Token); err != nil {
+		return nil, fmt.Errorf("rpc: Token: %w", err)
+	}
+	options := []grpc.ServerOption{
+		grpc.MaxRecvMsgSize(MaxRequestBytes),
+		grpc.StaticStreamWindowSize(streamWindow),
+		grpc.StaticConnWindowSize(connectionWindow),
+		grpc.NumStreamWorkers(streamWorkers),
+		grpc.ConnectionTimeout(10 * time.Second),
+		// A coordinator that freezes must not hold segments for ever.
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 10 * time.Second, Timeout: 20 * time.Second}),
+	}
+	if cfg.TLS != nil {
+		options = append(options, grpc.Creds(credentials.NewTLS(cfg.TLS)))
+	}
+	if cfg.Token != "" {
+		options = append(options, grpc.InTapHandle(requireToken(cfg.Token)))
+	}
+	s := &Server{
+		grpc:   grpc.NewServer(append(options, cfg.Options...)...),
+		health: health.NewServer(),
+		log:    cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+	}
+	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.health.SetServingStatus(wire.Worker_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_SERVING)
+	healthpb.RegisterHealthServer(s.grpc, healthService{s.health, s.stopping})
+	wire.RegisterWorkerServer(s.grpc, &service[Q, R]{server: s, backend: backend, codecs: codecs.OrJSON()})
+	return s, nil
+}
+
+// requireToken refuses a call on its headers, before any of its body is kept.
+func requireToken(token string) tap.ServerInHandle {
+	return func(ctx context.Context, info *tap.Info) (context.Context, error) {
+		if offered := info.Header["authorization"]; len(offered) != 1 || !access.Grants(offered[0], token) {
+			return nil, status.Error(codes.Unauthenticated, "the bearer token is missing or wrong")
+		}
+		return ctx, nil
+	}
+}
+
+// Serve accepts connections until Shutdown or Close, and then returns nil. It
+// closes the listener.
+func (s *Server) Serve(listener net.Listener) error {
+	if err := s.grpc.Serve(listener); err != nil && !errors.Is(err, grpc.ErrServerStopped) {
+		return fmt.Errorf("rpc: %w", err)
+	}
+	return nil
+}
+
+// Shutdown reports the server unhealthy, refuses new queries with
+// [cluster.ErrDraining], answers those it has, and stops. If ctx ends first, it
+// closes the server and returns the error of ctx.
+func (s *Server) Shutdown(ctx context.Context) error {
+	s.mu.Lock()
+	s.draining = true
+	s.mu.Unlock()
+	s.health.Shutdown()
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		s.calls.Wait() // still listening, so that a pool can tell this from a freeze
+		s.stop()
+		s.grpc.GracefulStop()
+	}()
+	select {
+	case <-done:
+		return nil
+	case <-ctx.Done():
+		return errors.Join(ctx.Err(), s.Close())
+	}
+}
+
+// Close drops every connection, and so cancels the queries under way, which
+// their coordinators retry. It may be repeated, and always returns nil.
+func (s *Server) Close() error {
+	s.grpc.Stop()
+	s.stop()
+	return nil
+}
+
+// enter counts a call in s.calls, unless the server is draining.
+func (s *Server) enter() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.draining {
+		s.calls.Add(1)
+	}
+	return !s.draining
+}
+
+// healthService ends its watches when the server stops, which would otherwise
+// wait for them.
+type healthService struct {
+	*health.Server
+	stopping context.Context
+}
+
+type healthWatch struct {
+	healthpb.Health_WatchServer
+	ctx context.Context
+}
+
+func (w healthWatch) Context() context.Context { return w.ctx }
+
+func (h healthService) Watch(request *healthpb.HealthCheckRequest, stream healthpb.Health_WatchServer) error {
+	ctx, cancel := context.WithCancel(stream.Context())
+	defer cancel()
+	defer context.AfterFunc(h.stopping, cancel)()
+	return h.Server.Watch(request, healthWatch{stream, ctx})
+}
+
+type service[Q, R any] struct {
+	wire.UnimplementedWorkerServer
+	server  *Server
+	backend cluster.Backend[Q, R]
+	codecs  Codecs[Q, R]
+}
+
+func (s *service[Q, R]) Serve(request *wire.Request, stream wire.Worker_ServeServer) error {
+	err := cluster.ErrDraining
+	if s.server.enter() {
+		defer s.server.calls.Done()
+		err = s.answer(request, stream)
+	}
+	if err == nil {
+		return nil
+	}
+	if p, ok := errors.AsType[*cluster.PanicError](err); ok {
+		s.server.log.Error("a query panicked", "error", err, "stack", string(p.Stack))
+	}
+	if err := stream.Context().Err(); err != nil {
+		return status.FromContextError(err).Err()
+	}
+	failure, code := failureToWire(err)
+	if err := stream.Send(&wire.Reply{Failure: failure}); err != nil {
+		return err
+	}
+	return status.Errorf(code, "%.256s", failure.Message)
+}
+
+// answer sends the result and the report, unless it returns an error.
+func (s *service[Q, R]) answer(request *wire.Request, stream wire.Worker_ServeServer) (err error) {
+	defer func() {
+		if v := recover(); v != nil { // in a codec, or a backend that is not a Worker
+			err = &cluster.PanicError{Value: v, Stack: debug.Stack()}
+		}
+	}()
+	query, err := s.codecs.Query.Decode(request.Query)
+	if err != nil {
+		return fmt.Errorf("rpc: decoding the query: %w: %w", err, fs.ErrInvalid)
+	}
+	ids := make([]string, len(request.Segments))
+	for i, id := range request.Segments {
+		ids[i] = string(id)
+	}
+
+	last := &wire.Reply{}
+	send := func(value R) error {
+		parts, err := s.codecs.Result.Encode(value)
+		if err != nil {
+			return fmt.Errorf("rpc: encoding the result: %w", err)
+		}
+		size := totalLen(parts)
+		if size > pieceBytes {
+			return sendPieces(stream, size, parts)
+		}
+		last.Size, last.Data = uint64(size), parts // a call's first Send never waits
+		return nil
+	}
+	var resp cluster.Response[R]
+	// Not an interface: a type that embeds a Worker must have its own Serve called.
+	if worker, ok := s.backend.(*cluster.Worker[Q, R]); ok {
+		resp, err = worker.Lend(stream.Context(), query, ids, send)
+	} else if resp, err = s.backend.Serve(stream.Context(), query, ids); err == nil {
+		err = send(resp.Value)
+	}
+	if err != nil {
+		return err
+	}
+	last.Report = reportToWire(&resp.Report)
+	return stream.Send(last)
+}
+
+// sendPieces sends parts in messages of pieceBytes, the last excepted.
+func sendPieces(stream wire.Worker_ServeServer, size int64, parts [][]byte) error {
+	reply, room := &wire.Reply{Size: uint64(size)}, pieceBytes
+	for _, part := range parts {
+		for len(part) > 0 {
+			n := min(len(part), room)
+			reply.Data, part = append(reply.Data, part[:n]), part[n:]
+			room, size = room-n, size-int64(n)
+			if room == 0 || size == 0 {
+				if err := stream.Send(reply); err != nil {
+					return err
+				}
+				reply, room = &wire.Reply{}, pieceBytes
+			}
+		}
+	}
+	return nil
+}
