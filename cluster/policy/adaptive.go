@@ -16,8 +16,6 @@ const (
 	maxHolders = 12 // of a query's segments that a pick looks at
 )
 
-var tBase, tQueue, tAway, tCold, tColdQ, tHot, tHotQ = 0.5, 0.1, 1.0, 0.1, 0.05, 0.5, 0.05
-
 // adaptive picks by expected finish time, with fetches priced.
 type adaptive struct {
 	plain    // the virtual rings
@@ -26,6 +24,7 @@ type adaptive struct {
 	epoch    uint32 // counts the memberships
 	forecast forecast
 	dir      directory
+	market   market
 
 	// The pick under way.
 	now        float64
@@ -38,8 +37,7 @@ type wanted struct {
 	hash uint64
 	ref  slab.Ref // in the directory, or zero
 	size int64    // or unknown
-
-	atHome, elsewhere float64 // the price of a miss, in fetches
+	quote
 }
 
 func newAdaptive(name named, cfg Config) (Policy, error) {
@@ -127,19 +125,16 @@ func (a *adaptive) Pick(q Query) (Ticket, bool) {
 
 // survey looks the query's segments up, and prices a miss of each.
 func (a *adaptive) survey(q *Query) {
-	queued := float64(a.forecast.queries) / a.forecast.slots
+	a.market.open(&a.forecast, a.members)
 	a.wanted = a.wanted[:0]
 	for _, id := range q.Segments {
 		w := wanted{hash: xxh3.HashString(id), size: unknown}
-		w.elsewhere = tCold + tColdQ*queued
-		if w.ref = a.dir.find(w.hash); w.ref != 0 {
+		if w.ref = a.dir.find(w.hash); w.ref == 0 {
+			w.quote = a.market.firstCopy()
+		} else {
 			seg := a.dir.segments.At(w.ref)
-			w.size = seg.size
-			w.atHome = tBase + tQueue*queued
-			if float64(len(seg.holders)) < a.tracker.Hotness(w.hash)*float64(a.members) {
-				w.atHome = tHot + tHotQ*queued
-			}
-			w.elsewhere = w.atHome * tAway
+			scarce := float64(len(seg.holders)) < a.tracker.Hotness(w.hash)*float64(a.members)
+			w.size, w.quote = seg.size, a.market.anotherCopy(&seg.regret, scarce)
 		}
 		a.wanted = append(a.wanted, w)
 	}
@@ -202,11 +197,12 @@ func (a *adaptive) choose(q *Query, near [nearNodes]int32) (worker int, ok bool)
 			worker, least = c, cost
 		}
 	}
+	a.addRegret(worker, soonest)
 	return worker, true
 }
 
-// cost returns the seconds until a worker would finish the query, plus the price
-// of its fetches.
+// cost returns the seconds until a worker would finish the query, with each
+// fetch at its price.
 func (a *adaptive) cost(worker int, home bool) float64 {
 	f := &a.forecast
 	b := &f.workers[worker]
@@ -216,14 +212,28 @@ func (a *adaptive) cost(worker int, home bool) float64 {
 		d := demandOf(w.size)
 		t += f.run.cost(d) * b.run.factor
 		if a.dir.copyOn(w.ref, worker) == 0 {
-			price := w.elsewhere
-			if home {
-				price = w.atHome
-			}
-			t += f.fetch.cost(d) * b.fetch.factor * (1 + price)
+			displaces := a.dir.displaces(worker, w.size)
+			t += a.market.price(&w.quote, f.fetch.cost(d)*b.fetch.factor, float64(b.queries)/b.slots, home, displaces)
 		}
 	}
 	return t
+}
+
+// addRegret charges the chosen worker's extra wait to the segments that kept the
+// query from the soonest one, and clears the regret of those that get a new copy.
+func (a *adaptive) addRegret(chosen, soonest int) {
+	f := &a.forecast
+	extra := max(f.wait(&f.workers[chosen], a.now)-f.wait(&f.workers[soonest], a.now), 0)
+	for _, w := range a.wanted {
+		if w.ref == 0 {
+			continue
+		}
+		if r := &a.dir.segments.At(w.ref).regret; a.dir.copyOn(w.ref, chosen) == 0 {
+			r.seconds = 0
+		} else if a.dir.copyOn(w.ref, soonest) == 0 {
+			r.seconds += extra / float64(len(a.wanted))
+		}
+	}
 }
 
 func (a *adaptive) Done(t Ticket, r Reply) {

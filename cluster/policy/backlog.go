@@ -54,6 +54,7 @@ type forecast struct {
 	workers    []backlog // by number
 	dispatches slab.Slab[dispatch]
 	soonest    earliest.Heap[float64] // when each member could finish an average miss
+	total      work                   // in flight
 	queries    int                    // in flight
 	slots      float64                // of all members
 }
@@ -89,11 +90,12 @@ func (f *forecast) wait(b *backlog, now float64) float64 {
 		if !b.serial {
 			left = max(left-f.fetch.cost(b.head.fetch)*b.fetch.factor, 0)
 		}
-		return t + f.occupies(b, &b.total) - head + left
 	}
 	if float64(b.queries) < b.slots {
-		return t
+		return t + max(left-head, 0)
 	}
+	// Where queries vary in cost, the one found running is probably a long one.
+	left += 1.5 * min(f.run.noise, 3) * f.occupies(b, &work{run: b.head.run})
 	return t + f.occupies(b, &b.total) - head + left
 }
 
@@ -111,6 +113,7 @@ func (f *forecast) push(worker int, d dispatch) slab.Ref {
 	*record = d
 	f.dispatches.PushBack(&b.queue, ref)
 	b.total.add(d.work())
+	f.total.add(d.work())
 	return ref
 }
 
@@ -127,7 +130,9 @@ func (f *forecast) sent(worker int, now float64) {
 // pop removes a dispatch, and returns the next in its queue.
 func (f *forecast) pop(worker int, ref slab.Ref) slab.Ref {
 	b, next := &f.workers[worker], f.dispatches.Next(ref)
-	b.total.sub(f.dispatches.At(ref).work())
+	w := f.dispatches.At(ref).work()
+	b.total.sub(w)
+	f.total.sub(w)
 	f.dispatches.Unlink(&b.queue, ref)
 	f.dispatches.Free(ref)
 	return next
@@ -169,7 +174,7 @@ func (f *forecast) learn(b *backlog, r *Report) {
 		if count > 0 && bytes >= 0 && seconds >= 0 {
 			n := float64(count)
 			l.observe(float64(bytes)/n, seconds/n)
-			p.observe(seconds, l.cost(demand{int32(count), int32(count), bytes}))
+			p.observe(l, seconds, l.cost(demand{int32(count), int32(count), bytes}))
 		}
 	}
 	sample(&f.run, &b.run, len(r.Sizes), sum(r.Sizes), r.Run.Seconds())

@@ -17,6 +17,7 @@ type segment struct {
 	size    int64    // or unknown
 	holders []holder // never empty
 	cursor  int      // where in holders the next pick starts, when it cannot see them all
+	regret  regret
 
 	near      [nearNodes]int32 // the first nodes of its virtual ring
 	nearEpoch uint32           // the membership that near is of; 0 for none
@@ -70,6 +71,16 @@ func (d *directory) copyOn(segment slab.Ref, worker int) slab.Ref {
 	}
 	ref, _ := d.byPair.Get(pair(segment, worker))
 	return ref
+}
+
+// displaces reports whether caching some bytes on a worker would evict the only
+// copy of a segment.
+func (d *directory) displaces(worker int, size int64) bool {
+	shelf := &d.shelves[worker]
+	if shelf.bytes+size <= shelf.capacity || size > shelf.capacity || shelf.capacity == 0 {
+		return false
+	}
+	return len(d.segments.At(d.replicas.At(shelf.order.Front).segment).holders) == 1
 }
 
 // use records that a dispatch will leave a segment in a worker's cache, at the

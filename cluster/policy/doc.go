@@ -28,8 +28,11 @@
 //
 // A pick compares a few of the segment's holders, the first nodes of the key's
 // virtual ring, and the worker that will be free soonest. A miss is charged more
-// than its own fetch, because it also delays the queries behind it and evicts
-// another segment. That price rises with the cluster's queues, which is what
-// keeps a saturated cluster from thrashing, and falls for a key that has fewer
-// copies than its hotness would give it under HotHash.
+// than its own fetch, because it also delays the queries behind it. That price
+// rises with the queues, which keeps a saturated cluster from thrashing. It falls
+// for a key that has fewer copies than its hotness would give it under HotHash,
+// and for one whose queries keep waiting while other workers are free.
+//
+// A pick costs O(log n) in the number of workers, except for a key that no worker
+// is known to hold, whose virtual ring is computed as in rangehash.Ring.Get.
 package policy

@@ -1,5 +1,7 @@
 package policy
 
+import "math"
+
 // A demand is some scans, or some fetches, by the sizes of their segments. It
 // is kept in this form, not in seconds, so that all the work in flight is valued
 // by what has been learnt since it was sent.
@@ -32,6 +34,10 @@ type line struct {
 	size, seconds        float64 // the means
 	variance, covariance float64 // of size, and of size with seconds
 	slope                float64 // seconds a byte
+
+	// The mean squares of the workers' errors and of their predictions, and the
+	// root of the ratio: how far off a prediction usually is, as a share of it.
+	squaredError, squaredPrediction, noise float64
 }
 
 func (l *line) observe(size, seconds float64) {
@@ -55,19 +61,34 @@ func (l *line) cost(d demand) float64 {
 }
 
 // paceMemory is about how many recent samples a pace rests on.
-var paceMemory = 32.0
+const paceMemory = 32
 
-// A pace is how many times longer a worker takes than the line predicts. It is
-// a ratio of sums, so that the noise in short tasks carries little weight.
+// A pace is how many times longer a worker takes than the line predicts.
 type pace struct {
-	actual, predicted float64
-	factor            float64
+	actual, predicted, samples float64 // fading sums, so that short tasks carry little weight
+	factor                     float64
 }
 
-func (p *pace) observe(actual, predicted float64) {
-	keep := 1 - 1/paceMemory
-	p.actual, p.predicted = p.actual*keep+actual, p.predicted*keep+predicted
-	if p.predicted > 0 {
-		p.factor = p.actual / p.predicted
+// observe takes in a task of the worker's, after l has.
+func (p *pace) observe(l *line, actual, predicted float64) {
+	const keep = 1 - 1.0/paceMemory
+	p.actual, p.predicted, p.samples = p.actual*keep+actual, p.predicted*keep+predicted, p.samples*keep+1
+	if p.predicted <= 0 {
+		return
+	}
+	if expected := predicted * p.factor; p.samples > 1 {
+		l.squaredError += ((actual-expected)*(actual-expected) - l.squaredError) / l.samples
+		l.squaredPrediction += (expected*expected - l.squaredPrediction) / l.samples
+		if l.squaredPrediction > 0 {
+			l.noise = math.Sqrt(l.squaredError / l.squaredPrediction)
+		}
+	}
+	// Believe a difference only as far as it passes two standard errors, or
+	// chance would send queries away from their segments. A few samples can
+	// understate the noise, so it has a floor.
+	noise := max(l.noise, 0.5)
+	p.factor = 1
+	if d := p.actual/p.predicted - 1; d != 0 {
+		p.factor += d * max(1-4*noise*noise/p.samples/(d*d), 0)
 	}
 }
