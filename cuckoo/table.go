@@ -59,7 +59,7 @@ type Table[K comparable, V any] struct {
 	capacity               int // hashes * buckets * slots
 
 	hasher tableHasher[K]
-	plain  bool                // 2 hashes, 1 slot, and the hasher's own hash: Get has a short cut
+	direct bool                // word keys, 2 hashes, 1 slot and the default hash: Get needs no tags
 	plan   *pseudoforest.Dense // knows the edge of every key outside the stash
 
 	// stash has the edges of the stashed keys. None of them fits in plan, so the

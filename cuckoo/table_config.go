@@ -20,7 +20,7 @@ const (
 var errTableNotMade = errors.New("cuckoo: the Table has no buckets; make it with NewTable")
 
 // TableConfig gives the shape of a [Table], which has Hashes * Buckets * Slots
-// slots. There can be 2^30 of them, holding 256 GiB of keys and values; on a
+// slots. There can be 2^29 of them, holding 256 GiB of keys and values; on a
 // 32-bit platform, 2^25 and 1 GiB.
 type TableConfig[K comparable] struct {
 	// Buckets is the number of buckets in each sub-table. It is required, and
@@ -64,7 +64,7 @@ func NewTable[K comparable, V any](cfg TableConfig[K]) (*Table[K, V], error) {
 		slots:    cfg.Slots,
 		capacity: capacity,
 		hasher:   hasher,
-		plain:    cfg.Hashes == 2 && cfg.Slots == 1 && cfg.Hash == nil && !hasher.dynamic,
+		direct:   cfg.Hashes == 2 && cfg.Slots == 1 && cfg.Hash == nil && hasher.isWord(),
 		plan:     plan,
 		stash:    make([]tableEdge, 0, cfg.Stash),
 	}, nil

@@ -54,7 +54,7 @@ func TestTableThresholds(t *testing.T) {
 func TestTableDefaultHashOnPatternedKeys(t *testing.T) {
 	const buckets, want = 1 << 13, 0.897
 	loads := map[string]float64{
-		"decimal": tableFirstRefusal(t, cuckoo.TableConfig[string]{Buckets: buckets, Slots: 2}, strconv.Itoa),
+		"decimal": tableFirstRefusal(t, cuckoo.TableConfig[string]{Buckets: buckets, Slots: 2, Stash: 2}, strconv.Itoa),
 		"NaN":     tableFirstRefusal(t, cuckoo.TableConfig[float64]{Buckets: buckets, Slots: 2, Stash: 2}, func(int) float64 { return math.NaN() }),
 	}
 	for _, shift := range []int{0, 12, 32, 48} {

@@ -118,7 +118,7 @@ func TestTableStashedKeyReturns(t *testing.T) {
 
 func TestTableConfigErrors(t *testing.T) {
 	for field, configs := range map[string][]cuckoo.TableConfig[int]{
-		"Buckets": {{}, {Buckets: -1}, {Buckets: math.MaxInt}, {Buckets: 1<<29 + 1}, {Buckets: math.MaxInt/32 + 1, Hashes: 4, Slots: 8}},
+		"Buckets": {{}, {Buckets: -1}, {Buckets: math.MaxInt}, {Buckets: 1<<28 + 1}, {Buckets: math.MaxInt/32 + 1, Hashes: 4, Slots: 8}},
 		"Hashes":  {{Buckets: 1, Hashes: 1}, {Buckets: 1, Hashes: 5}, {Buckets: 1, Hashes: -2}},
 		"Slots":   {{Buckets: 1, Slots: 9}, {Buckets: 1, Slots: -1}},
 		"Stash":   {{Buckets: 1, Stash: -1}, {Buckets: 1, Stash: 1<<16 + 1}},
@@ -158,21 +158,29 @@ func tableEachShape(t *testing.T, test func(t *testing.T, hashes, slots int)) {
 func TestTableRefusalLosesNothing(t *testing.T) {
 	tableEachShape(t, func(t *testing.T, hashes, slots int) {
 		for _, stash := range []int{0, 300} {
-			table := tableOf(t, cuckoo.TableConfig[string]{Buckets: 3001 / (hashes * slots), Hashes: hashes, Slots: slots, Stash: stash})
-			n := 0
-			for table.Put(strconv.Itoa(n), n) == nil {
-				n++
-			}
-			if s := table.Stats(); s.Len != n || s.Stashed != stash || s.Refusals != 1 {
-				t.Errorf("after %d keys: %+v", n, s)
-			}
-			for i := range 2 * n {
-				if v, ok := table.Get(strconv.Itoa(i)); ok != (i < n) || ok && v != i {
-					t.Fatalf("of %d keys, Get(%d) = %d, %t", n, i, v, ok)
-				}
-			}
+			buckets := 3001 / (hashes * slots)
+			tableFillAndFind(t, cuckoo.TableConfig[string]{Buckets: buckets, Hashes: hashes, Slots: slots, Stash: stash}, strconv.Itoa)
+			tableFillAndFind(t, cuckoo.TableConfig[int16]{Buckets: buckets, Hashes: hashes, Slots: slots, Stash: stash},
+				func(i int) int16 { return int16(i) })
 		}
 	})
+}
+
+// tableFillAndFind fills a table until it refuses, and looks for every key.
+func tableFillAndFind[K comparable](t *testing.T, cfg cuckoo.TableConfig[K], key func(int) K) {
+	table := tableOf(t, cfg)
+	n := 0
+	for table.Put(key(n), n) == nil {
+		n++
+	}
+	if s := table.Stats(); s.Len != n || s.Stashed != cfg.Stash || s.Refusals != 1 {
+		t.Errorf("after %d keys: %+v", n, s)
+	}
+	for i := range 2 * n {
+		if v, ok := table.Get(key(i)); ok != (i < n) || ok && v != i {
+			t.Fatalf("of %d keys, Get(%#v) = %d, %t", n, key(i), v, ok)
+		}
+	}
 }
 
 func TestTableConstantHash(t *testing.T) {

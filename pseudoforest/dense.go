@@ -6,12 +6,12 @@ import (
 	"slices"
 )
 
-// The limits of a Dense. maxCapacity is lower where int has 32 bits, so that no
-// array outgrows the address space.
+// The limits of a Dense. At maxCapacity a search can still number its visits in
+// 31 bits. It is lower where int has 32, so that the arrays fit the address space.
 const (
 	maxHashes   = 4
 	maxSlots    = 8
-	maxCapacity = min(maxVertices, math.MaxInt>>6+1)
+	maxCapacity = min(1<<29, math.MaxInt>>6+1)
 )
 
 // A Dense decides where the keys of a cuckoo table go. It sees no keys, only
@@ -31,23 +31,24 @@ const (
 type Dense struct {
 	buckets, hashes, slots int
 
-	// others has hashes-1 elements for each slot: the other buckets of the key
-	// that it holds, in any order, or zeros if it is vacant. Here buckets are
-	// vertices, numbered from one across the table.
-	others []vertex
-	path   []int // the result of the last Add
+	path []int // the result of the last Add
 
+	// Below, buckets are vertices, numbered from one across the table.
+	//
 	// In the paper's shape, graph has an edge from each bucket that holds a key
 	// to that key's other bucket. In the other shapes it has no nodes.
 	graph graph
 	cases CaseCounts
 
-	search search // unused in the paper's shape
+	// In the other shapes, others has hashes-1 elements for each slot: the other
+	// buckets of the key that it holds, in any order, or zeros if it is vacant.
+	others []vertex
+	search search
 }
 
 // NewDense returns an empty Dense for a table of 2 to 4 sub-tables (hashes),
 // each of the given number of buckets, with 1 to 8 slots in a bucket. There can
-// be 2^30 slots in all, or 2^25 on a 32-bit platform.
+// be 2^29 slots in all, or 2^25 on a 32-bit platform.
 func NewDense(buckets, hashes, slots int) (*Dense, error) {
 	switch {
 	case hashes < 2 || hashes > maxHashes:
@@ -58,10 +59,10 @@ func NewDense(buckets, hashes, slots int) (*Dense, error) {
 		return nil, fmt.Errorf("pseudoforest: buckets is %d; want 1 to %d", buckets, maxCapacity/(hashes*slots))
 	}
 	d := &Dense{buckets: buckets, hashes: hashes, slots: slots}
-	d.others = make([]vertex, hashes*buckets*slots*(hashes-1))
 	if hashes == 2 && slots == 1 {
 		d.graph.nodes = make(nodes, 1+hashes*buckets)
 	} else {
+		d.others = make([]vertex, hashes*buckets*slots*(hashes-1))
 		d.search = search{state: make([]bucketState, 1+hashes*buckets), epoch: 1}
 	}
 	return d, nil
@@ -75,7 +76,8 @@ func (d *Dense) Fits(edge []int) bool {
 	case ends == nil:
 		return false
 	case d.graph.nodes != nil:
-		return !d.graph.find(ends[0]).maximal() || !d.graph.find(ends[1]).maximal()
+		c, _, _ := d.graph.classify(ends[0], ends[1])
+		return c.Fits()
 	}
 	return d.findVacancy(ends)
 }
@@ -106,15 +108,14 @@ func (d *Dense) Remove(slot int) bool {
 	if slot < 0 || slot >= d.hashes*d.buckets*d.slots {
 		return false
 	}
-	others := d.othersOf(slot)
-	switch {
-	case others[0] == 0:
-		return false
-	case d.graph.nodes != nil:
-		d.graph.detach(vertex(slot+1), others[0])
-	default:
-		d.search.vacate(vertex(slot/d.slots+1), slot%d.slots)
+	if d.graph.nodes != nil {
+		return d.removePair(vertex(slot + 1))
 	}
+	others := d.othersOf(slot)
+	if others[0] == 0 {
+		return false
+	}
+	d.search.vacate(vertex(slot/d.slots+1), slot%d.slots)
 	clear(others)
 	return true
 }
@@ -162,15 +163,27 @@ func (d *Dense) addPair(u, v vertex) {
 	d.graph.attach(u, v, c)
 	for from, x := v, u; x != 0; {
 		d.path = append(d.path, int(x-1))
-		from, x, d.others[x-1] = x, d.others[x-1], from
+		n := &d.graph.nodes[x]
+		from, x, n.other = x, n.other, from
 	}
+}
+
+// removePair is Remove in the paper's shape.
+func (d *Dense) removePair(x vertex) bool {
+	n := &d.graph.nodes[x]
+	if n.other == 0 {
+		return false
+	}
+	d.graph.detach(x, n.other)
+	n.other = 0
+	return true
 }
 
 // nearerVacancy reports whether x is fewer kicks from a vacancy than y is. Both
 // must be in open components. It takes time in proportion to the shorter way.
 func (d *Dense) nearerVacancy(x, y vertex) bool {
 	for x != 0 && y != 0 {
-		x, y = d.others[x-1], d.others[y-1]
+		x, y = d.graph.nodes[x].other, d.graph.nodes[y].other
 	}
 	return y != 0
 }

@@ -110,7 +110,7 @@ func TestDenseRefusesBadInput(t *testing.T) {
 		buckets, hashes, slots int
 		cause                  string
 	}{
-		{0, 2, 1, "buckets"}, {-1, 2, 1, "buckets"}, {math.MaxInt, 4, 8, "buckets"}, {1<<29 + 1, 2, 1, "buckets"},
+		{0, 2, 1, "buckets"}, {-1, 2, 1, "buckets"}, {math.MaxInt, 4, 8, "buckets"}, {1<<28 + 1, 2, 1, "buckets"},
 		{1, 1, 1, "hashes"}, {1, 5, 1, "hashes"}, {1, 2, 0, "slots"}, {1, 2, 9, "slots"},
 	} {
 		_, err := pseudoforest.NewDense(tc.buckets, tc.hashes, tc.slots)

@@ -95,7 +95,7 @@ func (f *Forest[V]) Connected(u, v V) bool {
 	if x == 0 || y == 0 {
 		return u == v
 	}
-	cx, cy := f.graph.findBoth(x, y)
+	cx, cy := f.graph.find(x, y)
 	return cx == cy
 }
 
@@ -103,7 +103,11 @@ func (f *Forest[V]) Connected(u, v V) bool {
 // vertices. It is false for a new vertex.
 func (f *Forest[V]) Maximal(v V) bool {
 	x := f.index[v]
-	return x != 0 && f.graph.find(x).maximal()
+	if x == 0 {
+		return false
+	}
+	c, _ := f.graph.find(x, x)
+	return c.maximal()
 }
 
 // enter gives the new vertex v an isolated node.

@@ -18,45 +18,56 @@ type component int32
 
 func (c component) maximal() bool { return c < 0 }
 
-// find returns x's component.
-func (g *graph) find(x vertex) component {
-	ns := g.nodes
-	y := x
-	for steps := 0; ns[y].label <= g.stale; steps++ {
-		switch up := ns[y].up; {
-		case up == 0:
-			return component(y)
-		case up < 0:
-			// The top changes with every splay, but the closing edge's target
-			// does not, so that is where a component's label is first put.
-			anchor := &ns[-up]
-			if anchor.label <= g.stale {
-				g.latest++
-				anchor.label = g.latest
+// find returns the components of u and v. It climbs from both in step, so that
+// their cache misses overlap.
+func (g *graph) find(u, v vertex) (cu, cv component) {
+	for { // at most twice, as expose leaves the old top a few steps down
+		x, y := u, v
+		for range maxClimb {
+			nextX, nextY := g.step(x), g.step(y)
+			if nextX == x && nextY == y {
+				return g.name(u, x), g.name(v, y)
 			}
-			ns[y].label = anchor.label
-		case steps == maxClimb:
-			ns.expose(x)
-			y = x
-		default:
-			y = up
+			x, y = nextX, nextY
 		}
+		// Exposing only the deep one would do, but the other is in the cache now.
+		g.nodes.expose(u)
+		g.nodes.expose(v)
 	}
-	label := ns[y].label
-	for ; x != y; x = ns[x].up {
+}
+
+// step returns the next vertex on the way to the top, or x if that is the top or
+// has a label.
+func (g *graph) step(x vertex) vertex {
+	if n := &g.nodes[x]; n.up > 0 && n.label <= g.stale {
+		return n.up
+	}
+	return x
+}
+
+// name returns the component of x, from which steps lead as far as end. If it is
+// maximal, the vertices on the way are labelled.
+func (g *graph) name(x, end vertex) component {
+	ns := g.nodes
+	label := ns[end].label
+	if label <= g.stale {
+		if ns[end].up == 0 {
+			return component(end)
+		}
+		// The top changes with every splay, but the closing edge's target does
+		// not, so that is where a component's label is first put.
+		anchor := &ns[-ns[end].up]
+		if anchor.label <= g.stale {
+			g.latest++
+			anchor.label = g.latest
+		}
+		label = anchor.label
+		ns[end].label = label
+	}
+	for ; x != end; x = ns[x].up {
 		ns[x].label = label
 	}
 	return component(-label)
-}
-
-// findBoth returns the components of u and v, under names that can be compared.
-func (g *graph) findBoth(u, v vertex) (cu, cv component) {
-	cu, cv = g.find(u), g.find(v)
-	// Finding v may have splayed u's top a few steps down.
-	for !cu.maximal() && g.nodes[cu].up > 0 {
-		cu = component(g.nodes[cu].up)
-	}
-	return cu, cv
 }
 
 // classify returns the case of an edge between u and v, and whether each end
@@ -69,7 +80,7 @@ func (g *graph) classify(u, v vertex) (c Case, uTakes, vTakes bool) {
 	if uNew || vNew {
 		return OneNew, uNew, vNew
 	}
-	cu, cv := g.findBoth(u, v)
+	cu, cv := g.find(u, v)
 	switch {
 	case cu == cv && cu.maximal():
 		c = SameMaximal

@@ -19,6 +19,10 @@ type node struct {
 	// to be exchanged throughout this splay subtree.
 	state uint32
 	label int32 // names the vertex's maximal component if above graph.stale
+
+	// other is the target of the edge that leaves the vertex, or zero. Only Dense
+	// keeps it, and here so that it shares the node's cache line.
+	other vertex
 }
 
 const (
@@ -112,7 +116,7 @@ func (ns nodes) expose(x vertex) {
 // maxClimb is how many steps towards the top are taken by reading alone. Most
 // climbs are that short, and cheaper than splaying. A longer one is paid for by
 // expose, which keeps the amortized bound.
-const maxClimb = 16
+const maxClimb = 32
 
 // top returns the top of x's component. It may be x itself afterwards.
 func (ns nodes) top(x vertex) vertex {
