@@ -34,6 +34,10 @@ func (r Range) Empty() bool {
 	return r.Lo > r.Hi || len(r.To) > 0 && bytes.Compare(r.From, r.To) >= 0
 }
 
+func (r Range) isOneText() bool {
+	return len(r.To) == len(r.From)+1 && r.To[len(r.From)] == 0 && bytes.HasPrefix(r.To, r.From)
+}
+
 // Intersect returns the range of the values that are in both.
 func (r Range) Intersect(s Range) Range {
 	r.Lo, r.Hi = max(r.Lo, s.Lo), min(r.Hi, s.Hi)
@@ -71,13 +75,19 @@ func (v *Vector) Select(dst, rows []int32, r Range) []int32 {
 		return dst[:0]
 	}
 	n := 0
-	if v.Type.IsText() {
+	switch {
+	case v.Type.IsText() && r.isOneText():
+		for _, i := range rows {
+			dst[n] = i
+			n += oneIf(bytes.Equal(v.Texts[i], r.From))
+		}
+	case v.Type.IsText():
 		for _, i := range rows {
 			text := v.Texts[i]
 			dst[n] = i
 			n += oneIf(bytes.Compare(text, r.From) >= 0 && (len(r.To) == 0 || bytes.Compare(text, r.To) < 0))
 		}
-	} else {
+	default:
 		keys, lo, span := v.Keys, r.Lo, uint64(r.Hi-r.Lo)
 		for _, i := range rows {
 			dst[n] = i

@@ -39,6 +39,9 @@ func (f *File) Bounds(group, i int) column.Range {
 		!signed && (c.legacy || !f.typeOrders) || l.physical == format.Int96 {
 		return column.All()
 	}
+	if l.typ.IsFloat() && c.dictionary && f.parquetGo {
+		return column.All() // a NaN makes it forget the values before
+	}
 	if l.typ.IsText() {
 		if bytes.Compare(c.least, c.greatest) > 0 {
 			return column.All()

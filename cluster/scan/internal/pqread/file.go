@@ -39,12 +39,14 @@ type File struct {
 	rows       []int64 // of each row group that has any
 	chunks     []chunk // for each of those, one for each leaf
 	typeOrders bool    // min_value and max_value follow the order of each column's type
+	parquetGo  bool    // that library wrote the file
 }
 
 // A chunk is one column of one row group.
 type chunk struct {
 	pages           []byte
 	codec           format.CompressionCodec
+	dictionary      bool
 	values, nulls   int64
 	least, greatest []byte // nil if not given
 	legacy          bool   // those two are in the order of the stored type, signed
@@ -107,6 +109,8 @@ func (f *File) readFooter(t *thrift) error {
 				}
 				counted += rows
 			}
+		case id == 6:
+			f.parquetGo = bytes.Contains(t.binary(), []byte("parquet-go"))
 		case id == 7:
 			f.typeOrders = true
 			for range t.items {
@@ -197,7 +201,7 @@ func (f *File) readChunk(t *thrift, c *chunk, physical format.Type) {
 			}
 		}
 	}
-	if dictionary > 0 && dictionary < start {
+	if c.dictionary = dictionary > 0 && dictionary < start; c.dictionary {
 		start = dictionary
 	}
 	if here && start >= int64(len(magic)) && size > 0 && size <= int64(len(f.body))-start {

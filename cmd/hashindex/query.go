@@ -1,0 +1,171 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hashindex/hashindex/cluster"
+	"github.com/hashindex/hashindex/cluster/scan"
+)
+
+type queryFlags struct {
+	selected, where, orderBy, join []string
+	on                             string
+	partitioned, json              bool
+	limit                          int
+
+	store  storeFlags
+	remote remoteFlags
+}
+
+func newQueryCommand() *cobra.Command {
+	var f queryFlags
+	cmd := &cobra.Command{
+		Use:   "query (--coordinator URL | --store DIR|s3://bucket/prefix) [flags] SEGMENT...",
+		Short: "Run a query over Parquet segments",
+		Long: `Run a query over Parquet segments, through a coordinator or on a cluster in this
+process. Each SEGMENT is an id: a path below the store, not below this directory.`,
+		Example: `  go run ./cmd/samplesegments sample
+  hashindex query --store sample --select 'count(*),sum(lo_revenue)' \
+      --where 'lo_orderdate >= 1998-01-01' lineorder-{0..7}.parquet
+  hashindex query --coordinator http://127.0.0.1:8080 --select lo_orderkey,right.o_region \
+      --order-by 'lo_revenue desc' --limit 5 lineorder-{0..7}.parquet \
+      --join=orders-{0..7}.parquet --on lo_orderkey=o_orderkey --partitioned`,
+		RunE: f.run,
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&f.selected, "select", []string{"count(*)"}, "columns, or else count, sum, min, max and avg of columns: a `list`")
+	flags.StringArrayVar(&f.where, "where", nil, "a `filter` such as 'price >= 10', with =, <, <=, > or >=; repeat for more")
+	flags.StringSliceVar(&f.orderBy, "order-by", nil, "a `list` of sort keys, such as 'price desc,name'")
+	flags.IntVar(&f.limit, "limit", 0, fmt.Sprintf("the most rows to return (default all, up to %d)", scan.MaxRows))
+	flags.StringArrayVar(&f.join, "join", nil, "a `segment` of a second table, whose columns are named right.NAME; repeat for more")
+	flags.StringVar(&f.on, "on", "", "the keys of the join, as `LEFT=RIGHT`, or one name for both")
+	flags.BoolVar(&f.partitioned, "partitioned", false, "the nth segment matches only the nth of --join, so join each pair on a worker")
+	flags.BoolVar(&f.json, "json", false, "print JSON instead of a table")
+	f.store.define(cmd)
+	f.remote.define(cmd)
+	cmd.MarkFlagsOneRequired("coordinator", "store")
+	cmd.MarkFlagsMutuallyExclusive("coordinator", "store")
+	cmd.MarkFlagsRequiredTogether("join", "on")
+	return cmd
+}
+
+func (f *queryFlags) run(cmd *cobra.Command, segments []string) error {
+	if cmd.Flags().Changed("limit") {
+		if err := positive("limit", f.limit); err != nil {
+			return err
+		}
+	}
+	query, err := f.query(segments)
+	if err != nil {
+		return usageError{err}
+	}
+	ask := f.askLocally
+	if cmd.Flags().Changed("coordinator") {
+		ask = f.remote.ask
+	}
+	result, err := ask(cmd.Context(), query)
+	if err != nil {
+		return err
+	}
+	if f.json {
+		return writeJSON(cmd.OutOrStdout(), result)
+	}
+	if err := writeAnswer(cmd.OutOrStdout(), result); err != nil {
+		return err
+	}
+	s := result.Stats
+	notef(cmd, "scanned %d rows; segments: %d read, %d skipped; row groups: %d read, %d skipped",
+		s.Rows, s.Segments, s.SegmentsSkipped, s.RowGroups, s.RowGroupsSkipped)
+	return nil
+}
+
+func (f *queryFlags) query(segments []string) (q scan.Query, err error) {
+	q = scan.Query{Segments: segments, Limit: f.limit}
+	if len(segments) == 0 {
+		return q, usagef("name at least one segment")
+	}
+	for _, term := range f.selected {
+		if !aggregateLike.MatchString(term) {
+			q.Columns = append(q.Columns, strings.TrimSpace(term))
+		} else if q.Aggregates, err = appendParsed(q.Aggregates, scan.ParseAggregate, term); err != nil {
+			return q, err
+		}
+	}
+	if q.Where, err = appendParsed(nil, scan.ParseFilter, f.where...); err != nil {
+		return q, err
+	}
+	if q.OrderBy, err = appendParsed(nil, scan.ParseOrder, f.orderBy...); err != nil {
+		return q, err
+	}
+	if len(f.join) > 0 {
+		keys := strings.SplitN(f.on, "=", 2)
+		q.Join = &scan.Join{Segments: f.join, Left: strings.TrimSpace(keys[0]), Right: strings.TrimSpace(keys[len(keys)-1]), Partitioned: f.partitioned}
+	} else if f.partitioned {
+		return q, usagef("--partitioned needs --join")
+	}
+	return q, q.Validate()
+}
+
+// aggregateLike tells "median(x)", a mistake, from the column "weight (kg)".
+var aggregateLike = regexp.MustCompile(`(?i)^\s*(\w+|(count|sum|min|max|avg)\s+)\(`)
+
+func appendParsed[T any](list []T, parse func(string) (T, error), texts ...string) ([]T, error) {
+	for _, text := range texts {
+		term, err := parse(text)
+		if err != nil {
+			return nil, err
+		}
+		list = append(list, term)
+	}
+	return list, nil
+}
+
+func (f *queryFlags) askLocally(ctx context.Context, query scan.Query) (scan.Result, error) {
+	store, err := f.store.open(ctx)
+	if err != nil {
+		return scan.Result{}, err
+	}
+	// For a single query a second worker would add only another cache.
+	local, err := cluster.NewLocal(cluster.LocalConfig{Workers: 1}, store, scan.Handle)
+	if err != nil {
+		return scan.Result{}, err
+	}
+	defer func() { _ = local.Close() }() // the answer stands
+	return scan.NewPlanner(local).Run(ctx, query)
+}
+
+func writeAnswer(w io.Writer, result scan.Result) error {
+	table := make([][]string, 1+len(result.Rows))
+	labels := 0 // leading columns of text
+	for j, c := range result.Columns {
+		table[0] = append(table[0], printable(c.Name))
+		if c.Type == "string" && j == labels {
+			labels++
+		}
+	}
+	for i, row := range result.Rows {
+		for _, v := range row {
+			text := printable(v.String())
+			if !v.IsNull() && (text == "" || text == "NULL") {
+				text = strconv.Quote(text)
+			}
+			table[1+i] = append(table[1+i], text)
+		}
+	}
+	return writeTable(w, labels, table)
+}
+
+// printable quotes text that would break a line, or command a terminal.
+func printable(text string) string {
+	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsGraphic(r) }) {
+		return strconv.QuoteToGraphic(text)
+	}
+	return text
+}
