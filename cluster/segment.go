@@ -9,7 +9,7 @@ import (
 
 // Limits on a query. Past them it is refused with [fs.ErrInvalid].
 const (
-	MaxIDLength = 4096    // bytes in a segment's id
+	MaxIDLength = 8192    // bytes in a segment's id
 	MaxSegments = 1 << 16 // segments that one query brings together on a worker
 )
 

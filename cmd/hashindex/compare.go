@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -184,12 +183,4 @@ func (i interruptible) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	return i.r.Read(p)
-}
-
-func (c *comparison) checkReport() error { return nil }
-func (c *comparison) writeReport(*cobra.Command, string, []point) error {
-	if c.report != "" {
-		return errors.New("no report")
-	}
-	return nil
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 )
@@ -50,23 +49,25 @@ func (c *comparison) print(cmd *cobra.Command, swept string, points []point) err
 
 // describe says in a few lines what was run.
 func (c *comparison) describe(cmd *cobra.Command, swept string, points []point) string {
-	value := func(flag string) string {
-		if flag == swept {
-			return "a varying number of"
-		}
-		return cmd.Flags().Lookup(flag).Value.String()
-	}
-	rate := func(flag string) string { return strings.Replace(value(flag), "number of", "rate", 1) }
+	value := func(flag string) string { return setting(cmd, flag, swept, points) }
 	w := points[0].Workload
 	text := fmt.Sprintf("%d queries over %d segments", w.Queries, w.Segments)
 	if points[len(points)-1].Workload != w {
 		text += " at first"
 	}
-	text += fmt.Sprintf(", on %s workers with %s cache each", value("workers"), strings.Replace(value("cache"), " number of", "", 1))
+	text += fmt.Sprintf(", on %s workers with %s of cache each", value("workers"), value("cache"))
 	if c.seeds > 1 {
 		text += fmt.Sprintf("; medians of %s seeds", value("seeds"))
 	}
-	return text + ".\n" + fmt.Sprintf(c.caption, rate("scan-rate"), rate("bandwidth"))
+	return text + ".\n" + fmt.Sprintf(c.caption, value("scan-rate"), value("bandwidth"))
+}
+
+// setting returns a flag's value, or its first and last if it was swept.
+func setting(cmd *cobra.Command, flag, swept string, points []point) string {
+	if flag == swept && len(points) > 1 {
+		return points[0].Value + " to " + points[len(points)-1].Value
+	}
+	return cmd.Flags().Lookup(flag).Value.String()
 }
 
 // formatSeconds gives three significant figures or more, in s or ms.

@@ -153,7 +153,7 @@ func (o *scenarioFlags) scenario() experiment.Scenario {
 // traceConfig returns how to read the trace.
 func (o *scenarioFlags) traceConfig(cmd *cobra.Command) workload.TraceConfig {
 	cfg := o.reading
-	cfg.DefaultSize = o.unsizedTrace
+	cfg.DefaultSize, cfg.Arrivals = o.unsizedTrace, o.base.Schedule.Arrivals
 	if cmd.Flags().Changed("segment-size") {
 		cfg.SegmentSize = int64(o.segmentSize)
 	}
