@@ -57,7 +57,7 @@ func newLoads(results []sim.Result, ps policies) loads {
 		peak = max(peak, rankings[i].load(0))
 	}
 	// One scale makes panels easy to compare, until it flattens the even ones.
-	l := loads{Shared: peak <= 12}
+	l := loads{Shared: peak <= 20}
 	for i, r := range rankings {
 		if !l.Shared {
 			peak = max(r.load(0), 1)
