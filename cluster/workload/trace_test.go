@@ -316,7 +316,11 @@ func save(random *rand.Rand, requests []request) []byte {
 
 func TestAnyWayOfSavingGivesTheSameQueries(t *testing.T) {
 	keys := []string{"a", "key", "size", "a,b", "a;b", "a b", " lead", `"q"`, "x\ny", "é", "東京", "-", "0", "00", "#tag", "{a}"}
-	testkit.Check(t, 500, prop.ForAll(func(seed uint64) string {
+	cases := 500
+	if testing.Short() {
+		cases = 60
+	}
+	testkit.Check(t, cases, prop.ForAll(func(seed uint64) string {
 		random := rand.New(rand.NewPCG(seed, 0))
 		requests := make([]request, 1+random.IntN(60))
 		largest := map[string]int{}

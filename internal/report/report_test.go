@@ -219,7 +219,11 @@ func TestTextStaysText(t *testing.T) {
 
 func TestAnyNumbersDrawInsideTheFrame(t *testing.T) {
 	value := gen.OneConstOf(0.0, 0.0, 1.0, 1+1e-15, 1e-9, 5e-324, 0.37, 86400.0, 1e25, -1.0, math.MaxFloat64, math.Inf(1), math.NaN())
-	testkit.Check(t, 80, prop.ForAll(func(values []float64, n int, tasks int64) bool {
+	cases := 80
+	if testing.Short() {
+		cases = 15
+	}
+	testkit.Check(t, cases, prop.ForAll(func(values []float64, n int, tasks int64) bool {
 		p := Page{Sweep: &Sweep{}}
 		for i, v := range values[:n] {
 			r := result(fmt.Sprint("p", i), v, tasks)
