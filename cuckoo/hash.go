@@ -55,35 +55,32 @@ func newHasher[K comparable](custom func(K) uint64) hasher[K] {
 	return h
 }
 
-// hash returns the hash of any key. It is too large to be inlined, so a hot
-// path first tries the part that is:
-//
-//	if h.isWord() {
-//		x = h.word(key)
-//	} else {
-//		x = h.hash(key)
-//	}
-func (h *hasher[K]) hash(key K) uint64 {
-	switch {
-	case h.isWord():
-		return h.word(key)
-	case unsafe.Sizeof(key) == unsafe.Sizeof("") && h.kind == hashString:
-		s := *(*string)(unsafe.Pointer(&key))
-		p, n := unsafe.Pointer(unsafe.StringData(s)), len(s)
-		var x, y uint64
+// hash returns the hash of any key. The cases of words and short strings are
+// expanded in the caller.
+func (h *hasher[K]) hash(key K) (hash uint64) {
+	inlined(func() {
 		switch {
-		case n > 16:
-			return maphash.String(h.seed, s)
-		case n >= 4:
-			// Four overlapping reads cover any length from 4 to 16, with no
-			// further branch on it.
-			step := n >> 3 << 2
-			x = hashRead32(p, 0)<<32 | hashRead32(p, step)
-			y = hashRead32(p, n-4)<<32 | hashRead32(p, n-4-step)
-		case n > 0:
-			x = uint64(s[0])<<16 | uint64(s[n>>1])<<8 | uint64(s[n-1])
+		case h.isWord():
+			hash = h.word(key)
+		case h.isString() && isShortString(hashAsString(key)):
+			s := hashAsString(key)
+			hash = h.mixer.pair(shortStringHead(s, len(s)), shortStringTail(s, len(s)), len(s))
+		default:
+			hash = h.hashRest(key)
 		}
-		return h.mixer.pair(x, y, uint64(n))
+	})
+	return hash
+}
+
+// hashRest returns the hash of a key that is neither a word nor a short string.
+func (h *hasher[K]) hashRest(key K) uint64 {
+	switch {
+	case h.isString():
+		s := hashAsString(key)
+		if len(s) > 0 && len(s) < 4 {
+			return h.mixer.pair(uint64(s[0])<<8|uint64(s[len(s)/2]), uint64(s[len(s)-1]), len(s))
+		}
+		return maphash.String(h.seed, s)
 	case h.kind == hashCustom:
 		return h.mixer.word(h.custom(key))
 	}
@@ -108,10 +105,40 @@ func (h *hasher[K]) isNaN(key K) bool {
 	return h.kind >= hashOther && key != key
 }
 
-// hashRead32 returns the four bytes at p+offset, which need not be aligned.
-func hashRead32(p unsafe.Pointer, offset int) uint64 {
-	return uint64(binary.LittleEndian.Uint32((*[4]byte)(unsafe.Add(p, offset))[:]))
+// isString reports whether hashAsString may be used.
+func (h *hasher[K]) isString() bool {
+	return unsafe.Sizeof(*new(K)) == unsafe.Sizeof("") && h.kind == hashString
 }
+
+// hashAsString converts a key whose underlying type is string.
+func hashAsString[K comparable](key K) string { return *(*string)(unsafe.Pointer(&key)) }
+
+// isShortString reports whether s has from 4 to 16 bytes. Such a string is
+// determined by its length, its head and its tail: four overlapping reads that
+// need no branch on the length.
+func isShortString(s string) bool { return uint(len(s)-4) <= 16-4 }
+
+// shortStringHead and shortStringTail are given n == len(s), so that two strings
+// of one length share the arithmetic on it.
+func shortStringHead(s string, n int) uint64 {
+	return hashRead32(s, 0)<<32 | hashRead32(s, n>>3<<2)
+}
+
+func shortStringTail(s string, n int) uint64 {
+	return hashRead32(s, n-4)<<32 | hashRead32(s, n-4-n>>3<<2)
+}
+
+// hashRead32 returns s[offset:offset+4], without checking the bounds.
+func hashRead32(s string, offset int) uint64 {
+	return uint64(binary.LittleEndian.Uint32((*[4]byte)(unsafe.Add(unsafe.Pointer(unsafe.StringData(s)), offset))[:]))
+}
+
+// inlined calls f. The compiler inlines only small functions, but does not
+// count the body of a function literal in their size, and allows much more for
+// a literal that is called once. So a function that wraps its body in this is
+// expanded in its callers, unless that is within another such body. Only speed
+// depends on it.
+func inlined(f func()) { f() }
 
 // A mixer is a seeded hash of one or two words. It multiplies twice, because
 // after one round evenly spaced keys still fall into evenly spaced buckets.
@@ -126,8 +153,8 @@ func (m *mixer) word(x uint64) uint64 {
 	return hi ^ lo
 }
 
-func (m *mixer) pair(x, y, length uint64) uint64 {
+func (m *mixer) pair(x, y uint64, length int) uint64 {
 	hi, lo := bits.Mul64(x^m.a, y^m.b)
-	hi, lo = bits.Mul64(hi^lo^length, mixerOdd)
+	hi, lo = bits.Mul64(hi^lo^uint64(length), mixerOdd)
 	return hi ^ lo
 }

@@ -1,9 +1,8 @@
 package cuckoo
 
 import (
-	"math/bits"
 	"slices"
-	"unsafe"
+	"sync/atomic"
 )
 
 // Map is a hash map that behaves as Go's built-in map does, for any comparable
@@ -20,24 +19,19 @@ type Map[K comparable, V any] struct {
 	// or reservation.
 	dir []shardRef[K, V]
 
-	// hasher is set with dir at the latest, and then never changes, so that an
-	// iteration can keep its place as a hash.
+	// hasher is zero exactly while dir is empty.
 	hasher hasher[K]
 
 	len        int // entries in shards, their overflow included
 	overflowed int // entries in the shards' overflow
-	reserved   int // no shard grows while len is below this
+	reserved   int // while len is below this, a shard grows only if it must
 
 	nans []pair[K, V] // entries whose keys differ from themselves
 
-	_ noCopy
+	// iterations counts those under way. Each keeps its place as a hash, so
+	// hasher does not change while there are any.
+	iterations atomic.Int32
 }
-
-// noCopy makes "go vet" report copies of the struct that holds it.
-type noCopy struct{}
-
-func (*noCopy) Lock()   {}
-func (*noCopy) Unlock() {}
 
 // A shardRef is an element of the directory. It repeats the shard's
 // bucketArray, which saves a lookup one dependent load.
@@ -60,7 +54,7 @@ func NewMap[K comparable, V any](capacity int) *Map[K, V] {
 func NewMapFunc[K comparable, V any](capacity int, hash func(K) uint64) *Map[K, V] {
 	m := new(Map[K, V])
 	if hash != nil {
-		m.hasher = newHasher(hash)
+		m.hasher.custom = hash
 		m.rebuild(0)
 	}
 	m.Grow(capacity)
@@ -70,79 +64,11 @@ func NewMapFunc[K comparable, V any](capacity int, hash func(K) uint64) *Map[K, 
 // Len returns the number of entries, in constant time.
 func (m *Map[K, V]) Len() int { return m.len + len(m.nans) }
 
-// dirIndex returns which of n equal ranges holds hash.
-func dirIndex(hash uint64, n int) int {
-	i, _ := bits.Mul64(hash, uint64(n))
-	return int(i)
-}
-
-// ref returns the directory's element for a hash. The directory is not empty.
-func (m *Map[K, V]) ref(hash uint64) *shardRef[K, V] {
-	return (*shardRef[K, V])(unsafe.Add(unsafe.Pointer(unsafe.SliceData(m.dir)),
-		uintptr(dirIndex(hash, len(m.dir)))*unsafe.Sizeof(m.dir[0])))
-}
-
-// Get returns the value of key, and whether the key is present. It looks in at
-// most two buckets, and allocates nothing.
-func (m *Map[K, V]) Get(key K) (value V, ok bool) {
-	// This is find, written out: the call would be a fifth of the time.
-	var hash uint64
-	switch {
-	case m.hasher.isWord():
-		hash = m.hasher.word(key)
-	case m.len == 0:
-		return value, false
-	default:
-		hash = m.hasher.hash(key)
-	}
-	r, tag := m.ref(hash), tagOf(hash)
-	bucket := homeBucket(hash, r.mask)
-	for set := r.word(bucket).matchTag(tag); set != 0; set = set.rest() {
-		if p := r.at(bucket, set.first()); p.key == key {
-			return p.value, true
-		}
-	}
-	bucket = otherBucket(bucket, tag, r.mask)
-	for set := r.word(bucket).matchTag(tag); set != 0; set = set.rest() {
-		if p := r.at(bucket, set.first()); p.key == key {
-			return p.value, true
-		}
-	}
-	if m.overflowed != 0 {
-		if p := r.shard.findOverflow(hash, key); p != nil {
-			return p.value, true
-		}
-	}
-	return value, false
-}
-
-// find returns the entry of key, or nil. The directory is not empty.
-func (m *Map[K, V]) find(hash uint64, key K) *pair[K, V] {
-	r, tag := m.ref(hash), tagOf(hash)
-	bucket := homeBucket(hash, r.mask)
-	for range 2 {
-		for set := r.word(bucket).matchTag(tag); set != 0; set = set.rest() {
-			if p := r.at(bucket, set.first()); p.key == key {
-				return p
-			}
-		}
-		bucket = otherBucket(bucket, tag, r.mask)
-	}
-	if m.overflowed != 0 {
-		return r.shard.findOverflow(hash, key)
-	}
-	return nil
-}
-
 // Put sets the value of key. It takes amortized constant time, and at worst
 // rehashes one shard, of at most 16,384 entries.
 func (m *Map[K, V]) Put(key K, value V) {
-	var hash uint64
-	if m.hasher.isWord() {
-		hash = m.hasher.word(key)
-	} else {
-		hash = m.hashForWrite(key)
-	}
+	m.ready()
+	hash := m.hasher.hash(key)
 	r, tag := m.ref(hash), tagOf(hash)
 	bucket := homeBucket(hash, r.mask)
 	other := otherBucket(bucket, tag, r.mask)
@@ -159,23 +85,24 @@ func (m *Map[K, V]) Put(key K, value V) {
 		m.insert(hash, &pair[K, V]{value, key})
 		return
 	}
-	*w = w.with(free.first(), tag)
-	*r.at(bucket, free.first()) = pair[K, V]{value, key}
+	slot := free.first()
+	*w = w.with(slot, tag)
+	*r.at(bucket, slot) = pair[K, V]{value, key}
 	m.len++
 }
 
-// hashForWrite returns the hash of key, first readying a zero Map.
-func (m *Map[K, V]) hashForWrite(key K) uint64 {
+// ready gives a zero Map its hasher and directory.
+func (m *Map[K, V]) ready() {
 	if len(m.dir) == 0 {
 		m.rebuild(0)
 	}
-	return m.hasher.hash(key)
 }
 
 // GetOrPut returns the value of key and true if the key is present. Otherwise
 // it stores value, and returns that and false. It costs what Put does.
 func (m *Map[K, V]) GetOrPut(key K, value V) (actual V, found bool) {
-	hash := m.hashForWrite(key)
+	m.ready()
+	hash := m.hasher.hash(key)
 	if p := m.find(hash, key); p != nil {
 		return p.value, true
 	}
@@ -184,17 +111,21 @@ func (m *Map[K, V]) GetOrPut(key K, value V) (actual V, found bool) {
 }
 
 // Update stores and returns f(old, found), where old and found are what Get
-// returns for key. It hashes the key once. f may use the map, and if f panics
-// nothing is stored.
+// returns for key. It costs little more than Put. f may use the map, and if f
+// panics nothing is stored.
 func (m *Map[K, V]) Update(key K, f func(old V, found bool) V) V {
-	hash := m.hashForWrite(key)
-	updated := pair[K, V]{key: key}
+	m.ready()
+	hash := m.hasher.hash(key)
+	updated, seeds := pair[K, V]{key: key}, m.hasher.mixer
 	p := m.find(hash, key)
 	if p != nil {
 		updated.value = p.value
 	}
 	updated.value = f(updated.value, p != nil)
 	// f may have moved the entry, so look again. Its bucket is in the cache.
+	if m.hasher.mixer != seeds {
+		hash = m.hasher.hash(key)
+	}
 	if p = m.find(hash, key); p != nil {
 		*p = updated
 	} else {
@@ -206,20 +137,16 @@ func (m *Map[K, V]) Update(key K, f func(old V, found bool) V) V {
 // Delete removes key, and reports whether it was present. It costs what Get
 // does. The slot is free at once, with no tombstone; Shrink returns memory.
 func (m *Map[K, V]) Delete(key K) bool {
-	var hash uint64
-	switch {
-	case m.hasher.isWord():
-		hash = m.hasher.word(key)
-	case m.len == 0:
+	if m.len == 0 {
 		return false
-	default:
-		hash = m.hasher.hash(key)
 	}
+	hash := m.hasher.hash(key)
 	r, tag := m.ref(hash), tagOf(hash)
 	bucket := homeBucket(hash, r.mask)
 	for range 2 {
 		w := r.word(bucket)
 		for set := w.matchTag(tag); set != 0; set = set.rest() {
+			r.preload(bucket)
 			if p := r.at(bucket, set.first()); p.key == key {
 				*w, *p = w.without(set.first()), pair[K, V]{}
 				m.len--
@@ -244,6 +171,7 @@ func (m *Map[K, V]) Clear() {
 			clear(s.allPairs())
 			s.overflow = nil
 		}
+		m.reseed()
 	}
 	m.len, m.overflowed, m.nans = 0, 0, nil
 }

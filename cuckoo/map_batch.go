@@ -2,11 +2,18 @@ package cuckoo
 
 import "unsafe"
 
-// batchKeys is how many lookups GetBatch has under way at once.
-const batchKeys = 64
+const (
+	// batchKeys is how many lookups GetBatch has under way at once.
+	batchKeys = 128
+
+	// A map with fewer entries than minBatchLen is likely to be in the cache, and
+	// fewer keys than minBatchKeys have little to overlap. Then Get is quicker.
+	minBatchLen  = 1 << 15
+	minBatchKeys = 8
+)
 
 // GetBatch looks up many keys: it sets values[i] and found[i] to what
-// Get(keys[i]) returns. On a map larger than the processor's caches it is much
+// Get(keys[i]) returns. On a map larger than the processor's caches it is
 // faster than a loop over Get, because the lookups wait for memory together.
 // It allocates nothing.
 //
@@ -14,61 +21,89 @@ const batchKeys = 64
 // Elements past len(keys) are left alone.
 func (m *Map[K, V]) GetBatch(keys []K, values []V, found []bool) {
 	keys = keys[:min(len(keys), max(len(values), len(found)))]
-	if m.len == 0 {
-		clear(values[:min(len(keys), len(values))])
-		clear(found[:min(len(keys), len(found))])
+	store := func(i int, value V, ok bool) {
+		if i < len(values) {
+			values[i] = value
+		}
+		if i < len(found) {
+			found[i] = ok
+		}
+	}
+	if m.len < minBatchLen || len(keys) < minBatchKeys {
+		for i, key := range keys {
+			value, ok := m.Get(key)
+			store(i, value, ok)
+		}
 		return
 	}
-	var (
-		hashes  [batchKeys]uint64
-		guesses [batchKeys]unsafe.Pointer
-	)
+	var candidates [batchKeys]unsafe.Pointer
 	for base := 0; base < len(keys); base += batchKeys {
 		batch := keys[base:min(base+batchKeys, len(keys))]
-		for i, key := range batch {
-			var hash uint64
-			if m.hasher.isWord() {
-				hash = m.hasher.word(key)
-			} else {
-				hash = m.hasher.hash(key)
-			}
-			r := m.ref(hash)
-			hashes[i], guesses[i] = hash, unsafe.Pointer(r.word(homeBucket(hash, r.mask)))
-		}
-		touch(guesses[:len(batch)])
-		for i, hash := range hashes[:len(batch)] {
-			r, tag := m.ref(hash), tagOf(hash)
-			bucket := homeBucket(hash, r.mask)
-			set := r.word(bucket).matchTag(tag)
-			if set == 0 {
-				bucket = otherBucket(bucket, tag, r.mask)
-				set = r.word(bucket).matchTag(tag)
-			}
-			if set != 0 {
-				guesses[i] = unsafe.Pointer(r.at(bucket, set.first()))
-			}
-		}
-		touch(guesses[:len(batch)])
+		m.fetchCandidates(batch, &candidates)
 		for i, key := range batch {
 			var value V
-			p := m.find(hashes[i], key)
-			if p != nil {
-				value = p.value
+			ok := false
+			if p := (*pair[K, V])(candidates[i]); p != nil && p.key == key {
+				value, ok = p.value, true
+			} else if p != nil || m.overflowed != 0 {
+				value, ok = m.get(key)
 			}
-			if base+i < len(values) {
-				values[base+i] = value
-			}
-			if base+i < len(found) {
-				found[base+i] = p != nil
-			}
+			store(base+i, value, ok)
 		}
 	}
 }
 
-//go:noinline
-func touch(addresses []unsafe.Pointer) (sum byte) {
-	for _, p := range addresses {
-		sum += *(*byte)(p)
+// fetchCandidates sets out[i] to the candidate for keys[i], and starts to bring
+// it into the cache. It takes each step for all the keys before the next, and
+// asks in between for the memory that the next will read.
+func (m *Map[K, V]) fetchCandidates(keys []K, out *[batchKeys]unsafe.Pointer) {
+	var hashes [batchKeys]uint64
+	for i, key := range keys {
+		hash := m.hasher.hash(key)
+		r := m.ref(hash)
+		hashes[i], out[i] = hash, unsafe.Pointer(r.word(homeBucket(hash, r.mask)))
 	}
-	return sum
+	prefetch(out[:len(keys)])
+
+	away := make([]uint8, 0, batchKeys) // the keys that have no match at home
+	for i, hash := range hashes[:len(keys)] {
+		r, tag := m.ref(hash), tagOf(hash)
+		bucket := homeBucket(hash, r.mask)
+		if set := r.word(bucket).matchTag(tag); set != 0 {
+			out[i] = unsafe.Pointer(r.at(bucket, set.first()))
+		} else {
+			out[i] = unsafe.Pointer(r.word(otherBucket(bucket, tag, r.mask)))
+			away = append(away, uint8(i))
+		}
+	}
+	prefetch(out[:len(keys)])
+
+	var wanted [batchKeys]unsafe.Pointer
+	n := 0
+	for _, i := range away {
+		hash := hashes[i]
+		r, tag := m.ref(hash), tagOf(hash)
+		bucket := otherBucket(homeBucket(hash, r.mask), tag, r.mask)
+		out[i] = nil
+		if set := r.word(bucket).matchTag(tag); set != 0 {
+			out[i] = unsafe.Pointer(r.at(bucket, set.first()))
+			wanted[n] = out[i]
+			n++
+		}
+	}
+	prefetch(wanted[:n])
+
+	if m.hasher.isString() {
+		n = 0
+		for _, p := range out[:len(keys)] {
+			if p == nil {
+				continue
+			}
+			if stored := hashAsString((*pair[K, V])(p).key); stored != "" {
+				wanted[n] = unsafe.Pointer(unsafe.StringData(stored))
+				n++
+			}
+		}
+		prefetch(wanted[:n])
+	}
 }

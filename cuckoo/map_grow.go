@@ -40,14 +40,14 @@ func (m *Map[K, V]) place(hash uint64, p *pair[K, V]) bool {
 func (m *Map[K, V]) placeCrowded(hash uint64, p *pair[K, V]) {
 	s := m.ref(hash).shard
 	if s.overflow[hash] == nil {
-		used, mayGrow := s.used(), m.len >= m.reserved
-		full := mayGrow && used >= s.slots()/8*7
+		used := s.used()
+		full := used >= s.slots()/8*7 && m.len >= m.reserved
 		if !full && s.placeByPath(hash, p) {
 			return
 		}
 		// A shard that is mostly empty and has no room is holding equal hashes,
 		// which no growth can separate.
-		if mayGrow && used > s.slots()/2 {
+		if used > s.slots()/2 {
 			m.growShard(s)
 			if s = m.ref(hash).shard; m.place(hash, p) || s.placeByPath(hash, p) {
 				return
@@ -112,8 +112,10 @@ func (m *Map[K, V]) growShard(s *shard[K, V]) {
 	buckets := int(s.mask + 1)
 	if buckets < maxShardBuckets {
 		larger := newShard[K, V](2*buckets, s.first, s.last)
+		copy(larger.allTags(), s.allTags())
+		copy(larger.allPairs(), s.allPairs())
 		larger.overflow = s.overflow
-		m.rehash(s, larger)
+		m.divide(s.mask, larger, larger)
 		m.install(larger)
 		return
 	}
@@ -134,52 +136,61 @@ func (m *Map[K, V]) growShard(s *shard[K, V]) {
 			s.setChain(hash, nil)
 		}
 	}
-	m.rehash(s, upper)
+	m.divide(s.mask, s, upper)
 	m.install(upper)
 }
 
-// rehash moves to dst, which is empty and no smaller than src, the entries that
-// are in its range. Each keeps its slot and its choice of bucket, so none can
-// collide. Then entries that were away from home go back where there is room.
-func (m *Map[K, V]) rehash(src, dst *shard[K, V]) {
-	type position struct {
-		moved  bool
-		slot   uint8
-		bucket uint16
+// divide rehashes the entries in buckets 0 to mask of lower, and moves about
+// half to an empty twin of their bucket. After a split the twin has the same
+// index in upper. After a doubling, upper is lower and the twin is in its second
+// half. An entry keeps its slot, so none can collide. Last, the entries that
+// were away from home go back, where there is now room.
+func (m *Map[K, V]) divide(mask uint, lower, upper *shard[K, V]) {
+	offset := upper.mask - mask // from a bucket to its twin
+	strays := make([]struct{ stayed, moved slotSet }, mask+1)
+	for bucket := range mask + 1 {
+		// This loop has no branch on a hash, which could not be predicted.
+		w := *lower.word(bucket)
+		var away, moving slotSet
+		for slot := range uint(bucketSlots) {
+			tag := w.tag(slot)
+			if tag == 0 {
+				continue
+			}
+			hash := m.hasher.hash(lower.at(bucket, slot).key)
+			to := homeBucket(hash, upper.mask)
+			isAway := oneIf(to&mask != bucket)
+			to ^= otherBucket(0, tag, upper.mask) * uint(isAway)
+			away |= isAway << (slot*8 + 7)
+			moving |= (oneIf(to != bucket) | oneIf(hash > lower.last)) << (slot*8 + 7)
+		}
+		for set := moving; set != 0; set = set.rest() {
+			from := lower.at(bucket, set.first())
+			*upper.at(bucket+offset, set.first()), *from = *from, pair[K, V]{}
+		}
+		moved := w & tagWord(moving>>7*0xff)
+		*lower.word(bucket), *upper.word(bucket + offset) = w&^moved, moved
+		strays[bucket].stayed, strays[bucket].moved = away&^moving, away&moving
 	}
-	away := make([]position, 0, maxShardBuckets*bucketSlots/4)
-	for bucket, w := range src.allTags() {
-		bucket := uint(bucket)
-		// Hashing a whole bucket first lets the keys' cache misses overlap.
-		var hashes [bucketSlots]uint64
-		for set := w.used(); set != 0; set = set.rest() {
-			if key := src.at(bucket, set.first()).key; m.hasher.isWord() {
-				hashes[set.first()] = m.hasher.word(key)
-			} else {
-				hashes[set.first()] = m.hasher.hash(key)
-			}
-		}
-		for set := w.used(); set != 0; set = set.rest() {
-			slot := set.first()
-			hash, tag := hashes[slot], w.tag(slot)
-			to, moved := homeBucket(hash, dst.mask), hash >= dst.first
-			if to&src.mask != bucket {
-				to = otherBucket(to, tag, dst.mask)
-				away = append(away, position{moved, uint8(slot), uint16(to)})
-			}
-			if moved {
-				*dst.word(to) = dst.word(to).with(slot, tag)
-				*dst.at(to, slot) = *src.at(bucket, slot)
-				src.remove(bucket, slot)
-			}
-		}
+	for bucket, stray := range strays {
+		lower.sendHome(uint(bucket), stray.stayed)
+		upper.sendHome(uint(bucket)+offset, stray.moved)
 	}
-	for _, at := range away {
-		s, bucket, slot := src, uint(at.bucket), uint(at.slot)
-		if at.moved {
-			s = dst
-		}
-		s.move(bucket, slot, otherBucket(bucket, s.word(bucket).tag(slot), s.mask))
+}
+
+func oneIf(b bool) slotSet {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// sendHome moves the given entries of a bucket to their other buckets, where
+// those have room.
+func (a *bucketArray[K, V]) sendHome(bucket uint, set slotSet) {
+	for ; set != 0; set = set.rest() {
+		slot := set.first()
+		a.move(bucket, slot, otherBucket(bucket, a.word(bucket).tag(slot), a.mask))
 	}
 }
 
@@ -192,7 +203,25 @@ func (m *Map[K, V]) Grow(n int) {
 	if n <= 0 || uintptr(n) > maxBytes/(unsafe.Sizeof(pair[K, V]{})+1) || m.len+n <= m.reserved {
 		return
 	}
+	if room := m.room(); m.len+n <= room {
+		m.reserved = room
+		return
+	}
 	m.rebuild(max(m.len+n, m.len+m.len/2))
+}
+
+// room returns how many entries the map holds when its tightest shard, the one
+// with the fewest slots for its range, is at the load that mapLayout aims for.
+func (m *Map[K, V]) room() int {
+	if len(m.dir) == 0 {
+		return 0
+	}
+	room := int64(math.MaxInt)
+	for s := range shardsOf(m.dir) {
+		span := dirIndex(s.last, len(m.dir)) - dirIndex(s.first, len(m.dir)) + 1
+		room = min(room, int64(s.slots()*aimLoad/64)*int64(len(m.dir))/int64(span))
+	}
+	return int(room)
 }
 
 // Shrink returns the memory that the entries do not need, leaving the map as
@@ -204,21 +233,23 @@ func (m *Map[K, V]) Shrink() {
 		slots += s.slots()
 	}
 	if shards, buckets, _ := mapLayout(m.len); shards*buckets*bucketSlots < slots || m.overflowed != 0 {
-		m.rebuild(m.len)
+		m.rebuild(m.len - m.overflowed)
 	}
 	if len(m.nans) < cap(m.nans) {
 		m.nans = slices.Clone(m.nans)
 	}
 }
 
+// The load that mapLayout aims for, and the most it allows, in 64ths.
+const aimLoad, maxLoad = 55, 59
+
 // mapLayout returns the shards, and the buckets in each, that are to hold n
 // entries, and how many entries, n or more, they are sure to have room for.
 //
 // A shard's size is a power of two, but their number is free, so a large map
-// can be given any size. It aims at a load of 55/64, where 16-byte pairs and
-// their tags take just under 20 bytes each. Rounding the number of shards down
-// raises the load, never past 59/64: that leaves each shard room for its
-// share's chance excess.
+// can be given any size. At aimLoad, 16-byte pairs and their tags take just
+// under 20 bytes each. Rounding the number of shards down raises the load, but
+// never past maxLoad, which leaves each shard room for its share's chance excess.
 func mapLayout(n int) (shards, buckets, room int) {
 	const (
 		minBuckets = 512 // with less, shares vary too much
@@ -233,16 +264,14 @@ func mapLayout(n int) (shards, buckets, room int) {
 	for buckets < maxShardBuckets && n >= minShards*2*buckets*bucketSlots {
 		buckets *= 2
 	}
-	aim, most := buckets*bucketSlots/64*55, buckets*bucketSlots/64*59
+	aim, most := buckets*bucketSlots/64*aimLoad, buckets*bucketSlots/64*maxLoad
 	shards = max(n/aim, (n+most-1)/most)
 	return shards, buckets, max(n, shards*aim)
 }
 
 // rebuild moves every entry into new shards, laid out for n entries.
 func (m *Map[K, V]) rebuild(n int) {
-	if m.hasher.kind == 0 {
-		m.hasher = newHasher[K](nil)
-	}
+	m.reseed()
 	old := m.dir
 	shards, buckets, room := mapLayout(n)
 	m.dir = make([]shardRef[K, V], shards)
@@ -258,10 +287,19 @@ func (m *Map[K, V]) rebuild(n int) {
 				m.insert(m.hasher.hash(p.key), p)
 			}
 		}
-		for hash, chain := range s.overflow {
+		for _, chain := range s.overflow {
 			for i := range chain {
-				m.insert(hash, &chain[i])
+				m.insert(m.hasher.hash(chain[i].key), &chain[i])
 			}
 		}
+	}
+}
+
+// reseed changes the hash function of a map that is about to be refilled. Keys
+// that were chosen in the order of an iteration have neighbouring hashes, and
+// under the old function would crowd into a few shards.
+func (m *Map[K, V]) reseed() {
+	if m.iterations.Load() == 0 {
+		m.hasher = newHasher(m.hasher.custom)
 	}
 }

@@ -12,7 +12,9 @@ import (
 // The loop may change the map in any way, under the rules of Go's map: an entry
 // that is present throughout comes exactly once, with its latest value; one
 // removed before it is reached never comes; one added may come or not.
-func (m *Map[K, V]) All() iter.Seq2[K, V] { return m.each }
+func (m *Map[K, V]) All() iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) { m.each(yield) }
+}
 
 // Keys returns an iterator over the keys, under the rules of [Map.All].
 func (m *Map[K, V]) Keys() iter.Seq[K] {
@@ -43,6 +45,8 @@ func (m *Map[K, V]) DeleteFunc(del func(key K, value V) bool) {
 // rebuilt meanwhile.
 func (m *Map[K, V]) each(yield func(K, V) bool) {
 	if m.len != 0 {
+		m.iterations.Add(1)
+		defer m.iterations.Add(-1)
 		random := rand.Uint64()
 		start := m.ref(random).shard.first
 		for first := start; ; {

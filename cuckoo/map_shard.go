@@ -64,8 +64,9 @@ func (a *bucketArray[K, V]) add(bucket uint, tag uint64, p *pair[K, V]) bool {
 	if free == 0 {
 		return false
 	}
-	*w = w.with(free.first(), tag)
-	*a.at(bucket, free.first()) = *p
+	slot := free.first()
+	*w = w.with(slot, tag)
+	*a.at(bucket, slot) = *p
 	return true
 }
 
@@ -131,14 +132,10 @@ func (s *shard[K, V]) clone() *shard[K, V] {
 	c := newShard[K, V](int(s.mask+1), s.first, s.last)
 	copy(c.allTags(), s.allTags())
 	copy(c.allPairs(), s.allPairs())
-	c.copyOverflow(s)
-	return c
-}
-
-func (s *shard[K, V]) copyOverflow(from *shard[K, V]) {
-	for hash, chain := range from.overflow {
-		s.setChain(hash, slices.Clone(chain))
+	for hash, chain := range s.overflow {
+		c.setChain(hash, slices.Clone(chain))
 	}
+	return c
 }
 
 // setChain replaces the overflow entries that have the given hash.

@@ -1,6 +1,9 @@
 package cuckoo
 
-import "math/bits"
+import (
+	"math/bits"
+	"runtime"
+)
 
 // This file holds the arithmetic on tags that Map and ConcurrentMap share. A
 // hash is spent like this:
@@ -17,13 +20,23 @@ const (
 // 1 is left out so that matchTag never takes a free slot for a match.
 func tagOf(hash uint64) uint64 { return max(hash&0xff, 2) }
 
+// tagPatterns holds, by the low byte of a hash, its tag repeated in every slot.
+// It spares Get a comparison, a jump and a multiplication.
+var tagPatterns = func() (patterns [256]tagWord) {
+	for i := range patterns {
+		patterns[i] = tagWord(tagOf(uint64(i)) * everyByteLow)
+	}
+	return patterns
+}()
+
 // homeBucket returns the bucket that a key tries first, out of mask+1.
 func homeBucket(hash uint64, mask uint) uint { return uint(hash>>8) & mask }
 
 // otherBucket returns a key's second bucket given its first, and its first
 // given its second. It needs only the tag, so moving a key never hashes it.
+// The two differ, unless there is only one.
 func otherBucket(bucket uint, tag uint64, mask uint) uint {
-	return (bucket ^ uint(tag)*0x4f1b) & mask
+	return (bucket ^ (uint(tag)*0x9e36 + 1)) & mask
 }
 
 // A tagWord holds the tags of one bucket: that of slot i in byte i.
@@ -31,9 +44,10 @@ type tagWord uint64
 
 // matchTag returns the slots that have the given tag. It may add an occupied
 // slot whose tag is off by one, which the comparison of keys then rejects.
-func (w tagWord) matchTag(tag uint64) slotSet {
-	return (w ^ tagWord(tag*everyByteLow)).free()
-}
+func (w tagWord) matchTag(tag uint64) slotSet { return w.match(tagWord(tag * everyByteLow)) }
+
+// match is matchTag for a tag that is already repeated in every slot.
+func (w tagWord) match(pattern tagWord) slotSet { return (w ^ pattern).free() }
 
 // free returns the slots that hold nothing.
 func (w tagWord) free() slotSet { return slotSet((w - everyByteLow) &^ w & everyByteHigh) }
@@ -54,7 +68,14 @@ func (w tagWord) without(i uint) tagWord { return w &^ (0xff << (i * 8 & 63)) }
 type slotSet uint64
 
 // first returns the lowest slot of a set that is not empty.
-func (s slotSet) first() uint { return uint(bits.TrailingZeros64(uint64(s))) >> 3 }
+func (s slotSet) first() uint {
+	if runtime.GOARCH == "amd64" {
+		// The bit scan of baseline amd64 is microcoded on many AMD processors.
+		// Instead, the lowest bit shifts its own number to the top of a constant.
+		return uint(uint64(s&-s) >> 7 * 0x0020406080a0c0e0 >> 61)
+	}
+	return uint(bits.TrailingZeros64(uint64(s))) >> 3
+}
 
 // rest returns s without its lowest slot.
 func (s slotSet) rest() slotSet { return s & (s - 1) }
