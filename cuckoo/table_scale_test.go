@@ -68,6 +68,16 @@ func TestTableDefaultHashOnPatternedKeys(t *testing.T) {
 	}
 }
 
+// A sub-table whose hash echoed another's would lower the threshold.
+func TestTableDefaultHashesAreIndependent(t *testing.T) {
+	for hashes, want := range map[int]float64{3: 0.918, 4: 0.977} {
+		cfg := cuckoo.TableConfig[int]{Buckets: 1 << 12, Hashes: hashes}
+		if load := tableFirstRefusal(t, cfg, func(i int) int { return i }); load < want-0.015 {
+			t.Errorf("%d hashes: first refusal at load %.3f, want about %v", hashes, load, want)
+		}
+	}
+}
+
 // Churn reshapes the components, and a large table is where they get deep. Here
 // the oracle is a union-find over the live keys, rebuilt at intervals.
 func TestTableChurnIsExactInSteadyMemory(t *testing.T) {

@@ -146,10 +146,14 @@ func TestTableZeroValueHasNoRoom(t *testing.T) {
 	}
 }
 
-// tableEachShape runs a test in every shape.
+// tableEachShape runs a test in every shape, or in short mode the six smallest
+// and the largest.
 func tableEachShape(t *testing.T, test func(t *testing.T, hashes, slots int)) {
 	for hashes := 2; hashes <= 4; hashes++ {
 		for slots := 1; slots <= 8; slots++ {
+			if testing.Short() && slots > 2 && hashes*slots < 32 {
+				continue
+			}
 			t.Run(fmt.Sprintf("%dx%d", hashes, slots), func(t *testing.T) { test(t, hashes, slots) })
 		}
 	}

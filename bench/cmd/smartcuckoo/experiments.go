@@ -18,6 +18,9 @@ type lab struct {
 	out   io.Writer
 	impls []cuckoolab.Impl // the slides' baseline first, and ours last
 	runs  int
+
+	// status shows what is running. The empty text takes the last one away.
+	status func(text string)
 }
 
 // A grid collects the readings of each cell of a table, one from each run.
@@ -47,8 +50,9 @@ func (g *grid) median(row string, impl cuckoolab.Impl) float64 {
 // measure runs an experiment on a fresh table of each kind, taking them in turn
 // so that a slow spell of the machine falls on all, and prints the grids.
 func (l lab) measure(trace cuckoolab.Trace, experiment func(cuckoolab.Impl) error, grids ...*grid) error {
-	for range l.runs {
+	for run := range l.runs {
 		for _, impl := range l.impls {
+			l.status(fmt.Sprintf("%s keys, run %d of %d: %s", trace.Name, run+1, l.runs, impl.Name))
 			if err := experiment(impl); err != nil {
 				return fmt.Errorf("%s: %w", impl.Name, err)
 			}
@@ -79,6 +83,7 @@ func (l lab) measure(trace cuckoolab.Trace, experiment func(cuckoolab.Impl) erro
 
 // print writes a title, and under it lines of cells separated by tabs.
 func (l lab) print(title string, lines []string) error {
+	l.status("")
 	w := tabwriter.NewWriter(l.out, 0, 0, 2, ' ', tabwriter.AlignRight)
 	_, err := fmt.Fprintf(w, "%s\n%s\t\n\n", title, strings.Join(lines, "\t\n"))
 	return errors.Join(err, w.Flush())
@@ -182,6 +187,7 @@ func (l lab) thresholds(capacity int) error {
 	for i, row := range known {
 		for j, threshold := range row {
 			hashes, slots := 2+i, 1<<j
+			l.status(fmt.Sprintf("filling %dx%d", hashes, slots))
 			t, err := cuckoo.NewTable[int, struct{}](cuckoo.TableConfig[int]{Buckets: capacity / (hashes * slots), Hashes: hashes, Slots: slots})
 			if err != nil {
 				return err

@@ -23,6 +23,8 @@ import (
 	"path/filepath"
 	"slices"
 
+	"golang.org/x/term"
+
 	"github.com/hashindex/hashindex/bench/internal/cuckoolab"
 )
 
@@ -71,8 +73,15 @@ func (o options) check(args []string) error {
 
 func (o options) wants(experiment string) bool { return o.only == "" || o.only == experiment }
 
+// showStatus rewrites one line of standard error, if that is a terminal.
+func showStatus(text string) {
+	if term.IsTerminal(int(os.Stderr.Fd())) {
+		fmt.Fprintf(os.Stderr, "\r%-60s\r", text)
+	}
+}
+
 func run(out io.Writer, o options) (err error) {
-	l := lab{out: out, impls: cuckoolab.Impls(), runs: o.runs}
+	l := lab{out: out, impls: cuckoolab.Impls(), runs: o.runs, status: showStatus}
 	traces := []cuckoolab.Trace{cuckoolab.RandomIntegers(o.log2Slots)}
 	if o.docWords != "" {
 		trace, err := cuckoolab.DocWords(o.docWords, o.log2Slots)
