@@ -79,6 +79,21 @@ type TraceConfig struct {
 	Arrivals Arrivals
 }
 
+// Check returns the error that Read would give for c, whatever the trace.
+func (c TraceConfig) Check() error {
+	_, badFormat := c.Format.canonical()
+	_, badDelimiter := parseDelimiter(c.Delimiter)
+	if err := cmp.Or(badFormat, badDelimiter, newBuilder(c).times.configure(c.TimeFormat)); err != nil {
+		return fmt.Errorf("workload: %w", err)
+	}
+	return cmp.Or(
+		inRange("Group", c.Group, math.MaxInt64),
+		inRange("SegmentSize", c.SegmentSize, maxSize),
+		inRange("DefaultSize", c.DefaultSize, maxSize),
+		inRange("Queries", c.Queries, math.MaxInt),
+	)
+}
+
 // namesColumns reports whether c asks for what only a trace with columns has.
 func (c TraceConfig) namesColumns() bool {
 	return c.Key != "" || c.Size != "" && c.Size != none || c.Time != "" && c.Time != none
@@ -101,12 +116,7 @@ type record struct {
 // choice that cannot be made safely, give an error that names the line, the
 // cause and the setting that settles it.
 func Read(r io.Reader, cfg TraceConfig) (*Workload, error) {
-	if err := cmp.Or(
-		inRange("Group", cfg.Group, math.MaxInt64),
-		inRange("SegmentSize", cfg.SegmentSize, maxSize),
-		inRange("DefaultSize", cfg.DefaultSize, maxSize),
-		inRange("Queries", cfg.Queries, math.MaxInt),
-	); err != nil {
+	if err := cfg.Check(); err != nil {
 		return nil, err
 	}
 	b := newBuilder(cfg)

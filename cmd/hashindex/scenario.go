@@ -79,10 +79,11 @@ func (o *scenarioFlags) define(cmd *cobra.Command) {
 	f.Float64Var(&s.Schedule.Speed, "speed", 1, "under trace arrivals, replay this many times as fast")
 
 	f.StringVar(&o.trace, "trace", "", "read the queries from this `file`, or - for standard input")
-	f.StringVar((*string)(&o.reading.Format), "format", "", "the trace's format, if it is not detected")
-	f.StringVar(&o.reading.Key, "key", "", "the trace's `column` of keys")
-	f.StringVar(&o.reading.Size, "size", "", "the trace's `column` of sizes")
-	f.StringVar(&o.reading.Time, "time", "", "the trace's `column` of times")
+	f.StringVar((*string)(&o.reading.Format), "format", "", "the trace's format, if it is not detected: csv, tsv, lines, jsonl, log or oracleGeneral")
+	completeFrom(cmd, "format", "csv", "tsv", "lines", "jsonl", "log", "oracleGeneral")
+	f.StringVar(&o.reading.Key, "key", "", "the trace's `column` of keys, by name or number")
+	f.StringVar(&o.reading.Size, "size", "", "the trace's `column` of sizes, or none")
+	f.StringVar(&o.reading.Time, "time", "", "the trace's `column` of times, or none")
 	f.StringVar(&o.reading.TimeFormat, "time-format", "", "how times are written: s, ms, us, ns, dmy, mdy or a Go layout")
 	f.StringVar(&o.reading.Delimiter, "delimiter", "", "what separates the trace's columns")
 	f.StringVar(&o.reading.Encoding, "encoding", "", "the trace's text encoding, such as windows-1252")
@@ -130,6 +131,9 @@ func (o *scenarioFlags) check(cmd *cobra.Command) error {
 	}
 	if len(o.policies) == 0 || given("trace") && o.trace == "" {
 		return usagef("--policy and --trace cannot be empty")
+	}
+	if err := o.traceConfig(cmd).Check(); err != nil {
+		return usageError{err}
 	}
 	for i, name := range o.policies {
 		o.policies[i] = strings.TrimSpace(name)
