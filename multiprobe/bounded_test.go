@@ -37,7 +37,7 @@ func TestCandidatesMatchTheOracle(t *testing.T) {
 	} {
 		for _, nodes := range [][]node{placetest.Nodes(100), placetest.Mixed(100)} {
 			placetest.OK(t, c.b.Set(nodes...))
-			for _, key := range placetest.Keys(30) {
+			for _, key := range placetest.Keys(placetest.Scaled(30)) {
 				want := placetest.ProbeOracle{Probes: c.probes}.Candidates(nodes, key, c.choices)
 				if got := c.b.AppendCandidates(nil, key); !slices.Equal(got, want) {
 					t.Fatalf("K=%d, B=%d: the candidates of %s are %v, want %v", c.probes, c.choices, key, got, want)

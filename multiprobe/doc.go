@@ -33,9 +33,9 @@
 // # Cost
 //
 // A probe is a few instructions and one read of an array indexed by its top bits,
-// not a binary search. Lookups take no lock and allocate nothing. A node takes at
-// most 64 bytes beyond its ring.Node, in all but the smallest rings. A change
-// rebuilds the array in linear time, and publishes it atomically.
+// not a binary search. Lookups take no lock and allocate nothing. A node takes 50
+// to 60 bytes beyond its ring.Node. A change rebuilds the array in linear time,
+// and publishes it atomically.
 //
 // # Beyond the published algorithms
 //

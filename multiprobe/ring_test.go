@@ -30,13 +30,16 @@ func TestLargerRingsMatchTheOracle(t *testing.T) {
 	extreme[0].Weight, extreme[1].Weight = ring.MinWeight, ring.MaxWeight
 	for _, nodes := range [][]node{placetest.Nodes(300), placetest.Mixed(300), extreme} {
 		r := newRing(multiprobe.Config{}, nodes...)
-		for i, key := range placetest.Keys(100) {
-			placetest.OK(t, placetest.CheckKey(r, placetest.ProbeOracle{Probes: 21}, nodes, key, 3*i+3))
+		for i, key := range placetest.Keys(placetest.Scaled(100)) {
+			placetest.OK(t, placetest.CheckKey(r, placetest.ProbeOracle{Probes: 21}, nodes, key, 1+i*31%310))
 		}
 	}
 }
 
 func TestHundredThousandNodes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the oracle is slow")
+	}
 	nodes := placetest.Nodes(100_000)
 	r := newRing(multiprobe.Config{}, nodes...)
 	placetest.OK(t, placetest.CheckKey(r, placetest.ProbeOracle{Probes: 21}, nodes, "k", 3))

@@ -15,7 +15,7 @@ import (
 )
 
 func TestDiffIsExact(t *testing.T) {
-	testkit.Check(t, 100, prop.ForAll(func(seed uint64) (bool, error) {
+	testkit.Check(t, placetest.Scaled(100), prop.ForAll(func(seed uint64) (bool, error) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		ketama := rng.IntN(4) == 0
 		draw := func() *ring.Ring[int] {

@@ -28,7 +28,7 @@
 // linear in the points, and publishes it atomically.
 //
 // A point takes 16 bytes, so a node of weight 1 takes about 2.5 kB. Package
-// multiprobe balances better in a fortieth of that, with slower lookups.
+// multiprobe balances better in about 100 bytes a node, with slower lookups.
 //
 // # Limits
 //

@@ -29,7 +29,7 @@ func TestLargerRingsMatchTheOracle(t *testing.T) {
 		nodes := placetest.Mixed(150)
 		r := newRing(cfg, nodes[:70]...)
 		placetest.OK(t, r.Add(nodes[70:]...))
-		for i, key := range placetest.Keys(80) {
+		for i, key := range placetest.Keys(placetest.Scaled(80)) {
 			placetest.OK(t, placetest.CheckKey(r, placetest.RingOracle(cfg), nodes, key, 2*i))
 			want, _ := r.Get(key)
 			if got, ok := r.GetHash(r.Hash(key)); !ok || got != want {
@@ -73,10 +73,10 @@ func TestTooManyPoints(t *testing.T) {
 }
 
 func TestHundredThousandNodes(t *testing.T) {
-	cfg := ring.Config{}
 	if testing.Short() {
-		cfg.Points = 4
+		t.Skip("builds 16 million points")
 	}
+	cfg := ring.Config{}
 	nodes := placetest.Nodes(100_000)
 	r := newRing(cfg, nodes...)
 	r.Remove(nodes[0].Name)

@@ -42,16 +42,24 @@ type Counters []*Counter
 // pairs the old and new indexes of the nodes that stay, which keep their loads.
 func (old Counters) Carry(n int, common iter.Seq2[int, int]) (next, left Counters) {
 	next = make(Counters, n)
+	missing := n
 	unseen := 0 // the first of old that is neither carried nor left
 	for i, j := range common {
 		next[j] = old[i]
+		missing--
 		left = append(left, old[unseen:i]...)
 		unseen = i + 1
 	}
+	var fresh []Counter // a few at a time, as one that stays keeps the rest alive
 	for j, c := range next {
-		if c == nil {
-			next[j] = new(Counter)
+		if c != nil {
+			continue
 		}
+		if len(fresh) == 0 {
+			fresh = make([]Counter, min(missing, 8))
+			missing -= len(fresh)
+		}
+		next[j], fresh = &fresh[0], fresh[1:]
 	}
 	return next, append(left, old[unseen:]...)
 }

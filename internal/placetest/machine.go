@@ -56,7 +56,7 @@ func CheckCommands(t *testing.T, cases int, build func(Choose) Machine) {
 			return m[i].Run(chooser(seed))
 		}))
 	}
-	testkit.Check(t, cases, commands.Prop(&commands.ProtoCommands{
+	testkit.Check(t, Scaled(cases), commands.Prop(&commands.ProtoCommands{
 		InitialStateGen: gen.IntRange(0, 1<<30),
 		NewSystemUnderTestFunc: func(seed commands.State) commands.SystemUnderTest {
 			return build(chooser(seed.(int)))

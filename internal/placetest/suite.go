@@ -61,6 +61,14 @@ func Owners(p Placer, keys []string) []string {
 	return owners
 }
 
+// Scaled returns n, or a fifth of it under go test -short.
+func Scaled(n int) int {
+	if testing.Short() {
+		return n / 5
+	}
+	return n
+}
+
 // OK fails the test if err is not nil.
 func OK(t testing.TB, err error) {
 	t.Helper()
@@ -263,7 +271,7 @@ func While(times int, change func(i int), read func(i int)) {
 func (s placerSuite) lookupsDuringChanges(t *testing.T) {
 	sets, keys := [2][]Node{Mixed(9)[:6], Mixed(9)[4:]}, Keys(100)
 	p, old, next := s.of(t, sets[0]...), s.of(t, sets[0]...), s.of(t, sets[1]...)
-	While(500, func(i int) { OK(t, p.Set(sets[i%2]...)) }, func(i int) {
+	While(Scaled(500), func(i int) { OK(t, p.Set(sets[i%2]...)) }, func(i int) {
 		key := keys[i%len(keys)]
 		a, b := old.AppendReplicas(nil, key, 3), next.AppendReplicas(nil, key, 3)
 		if got, _ := p.Get(key); got != a[0] && got != b[0] {
@@ -385,7 +393,7 @@ func oneAcceptedNode(t *testing.T, b Balancer) {
 func leasesDuringChanges(t *testing.T, b Balancer) {
 	nodes, keys := Mixed(5), Keys(8)
 	OK(t, b.Set(nodes...))
-	While(500, func(i int) {
+	While(Scaled(500), func(i int) {
 		b.Remove(nodes[i%5].Name)
 		OK(t, b.Add(nodes[i%5]))
 	}, func(i int) {
