@@ -49,6 +49,17 @@ func TestFactorsAreGeometricMeansAndTheWorseDecides(t *testing.T) {
 	}
 }
 
+func TestAblationsApplyToThePolicyBeingJudged(t *testing.T) {
+	ours, rival := claim{rival: contender{ablation: static}}.pair(adaptive)
+	if ours != (contender{adaptive, intact}) || rival != (contender{adaptive, static}) {
+		t.Errorf("Static sets %v against %v", ours, rival)
+	}
+	ours, rival = claim{rival: contender{policy: spore}, ablated: oneRing}.pair(leastLoaded)
+	if ours != (contender{leastLoaded, oneRing}) || rival != (contender{spore, intact}) {
+		t.Errorf("no virtual ring sets %v against %v", ours, rival)
+	}
+}
+
 func TestSummary(t *testing.T) {
 	summary := summaryTable([]trial{invented(2, 2), invented(8, 32)})
 	want := `| claim | paper | HotHash, hashed pick | HotHash, least loaded | adaptive |

@@ -135,7 +135,7 @@ func TestTrainingBeatsUntrainedNetsAndBaselines(t *testing.T) {
 	}
 }
 
-func TestTrainingIsDeterministic(t *testing.T) {
+func TestTrainingIsDeterministicAndKeepsToItsSeeds(t *testing.T) {
 	if testing.Short() {
 		t.Skip("trains a second agent")
 	}
@@ -143,12 +143,19 @@ func TestTrainingIsDeterministic(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	second, err := Train(small, 1)
+	var seeds []uint64
+	second, err := train(small, 1, func(s experiment.Scenario, seed uint64) (*experiment.Plan, error) {
+		seeds = append(seeds, seed)
+		return s.Plan(seed)
+	})
 	if err != nil {
 		t.Fatal(err)
 	}
 	if !slices.Equal(first.net, second.net) || first.costs != second.costs {
 		t.Error("one seed gave two agents")
+	}
+	if slices.Min(seeds) < FirstSeed || slices.Contains(seeds[1:], seeds[0]) {
+		t.Errorf("it validated on seed %d and learnt from %v", seeds[0], seeds[1:])
 	}
 }
 

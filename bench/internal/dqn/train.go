@@ -1,7 +1,6 @@
 package dqn
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -39,11 +38,16 @@ var localityWeights = [...]float64{0.1, 0.35, 1}
 
 // Train returns an agent for a scenario with a generated workload. The seed
 // picks the initial weights and the exploration.
-func Train(s experiment.Scenario, seed uint64) (agent *Agent, err error) {
+func Train(s experiment.Scenario, seed uint64) (*Agent, error) {
+	return train(s, seed, experiment.Scenario.Plan)
+}
+
+// train is Train, with every workload coming from draw.
+func train(s experiment.Scenario, seed uint64, draw func(experiment.Scenario, uint64) (*experiment.Plan, error)) (agent *Agent, err error) {
 	if s.Trace != nil {
 		return nil, errors.New("dqn: cannot train on a trace, since it would be measured on the same queries")
 	}
-	validation, err := s.Plan(FirstSeed)
+	validation, err := draw(s, FirstSeed)
 	if err != nil {
 		return nil, fmt.Errorf("dqn: %w", err)
 	}
@@ -57,7 +61,11 @@ func Train(s experiment.Scenario, seed uint64) (agent *Agent, err error) {
 		for i := range episodes {
 			progress := float64(i) / (episodes - 1)
 			exploration := firstExploration * math.Pow(lastExploration/firstExploration, progress)
-			if err := l.play(s, FirstSeed+1+uint64(i), exploration); err != nil {
+			plan, err := draw(s, FirstSeed+1+uint64(i))
+			if err == nil {
+				err = errors.Join(l.play(plan, exploration), plan.Close())
+			}
+			if err != nil {
 				return nil, fmt.Errorf("dqn: %w", err)
 			}
 			for range updates {
@@ -110,17 +118,13 @@ func newLearner(rng *rand.Rand, weight float64) *learner {
 	}
 }
 
-// play adds one run of the scenario to the replay.
-func (l *learner) play(s experiment.Scenario, seed uint64, exploration float64) error {
-	plan, err := s.Plan(seed)
-	if err != nil {
-		return err
-	}
+// play adds one run to the replay.
+func (l *learner) play(plan *experiment.Plan, exploration float64) error {
 	p := l.scheduler()
 	p.episode = &episode{learner: l, exploration: exploration, last: map[string]int{}}
-	_, err = sim.Run(plan.Cluster, p, plan.Queries)
+	_, err := sim.Run(plan.Cluster, p, plan.Queries)
 	l.costs = p.view.costs
-	return cmp.Or(err, plan.Close())
+	return err
 }
 
 // update takes one step of gradient descent on a batch drawn from the replay.
