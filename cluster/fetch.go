@@ -5,6 +5,8 @@ import (
 	"errors"
 	"strings"
 	"sync"
+
+	"github.com/hashindex/hashindex/internal/heaproom"
 )
 
 // A claim marks segments whose reads one query is about to begin. Other queries
@@ -178,6 +180,7 @@ func (c *cache) begin(ctx context.Context, id string, size, charge int64) *entry
 		err := errors.New("the store ended its goroutine")
 		defer func() { c.finish(e, data, err) }()
 		defer catch(&err)
+		defer heaproom.Make(size)()
 		data, err = c.store.Read(ctx, e.id)
 	})
 	return e

@@ -27,6 +27,7 @@ import (
 	"github.com/hashindex/hashindex/cluster/discovery"
 	"github.com/hashindex/hashindex/cluster/rpc/internal/wire"
 	"github.com/hashindex/hashindex/internal/access"
+	"github.com/hashindex/hashindex/internal/heaproom"
 )
 
 // ClientConfig configures a [Client]. The zero value speaks plain text.
@@ -253,7 +254,9 @@ func (g *gatherer) add(reply *wire.Reply) error {
 			g.data = join(reply.Data)
 			return nil
 		}
+		done := heaproom.Make(g.size)
 		g.data = make([]byte, 0, g.size)
+		done()
 	}
 	if int64(len(g.data))+carried > g.size {
 		return errBrokenResult
