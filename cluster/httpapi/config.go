@@ -1,0 +1,78 @@
+package httpapi
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/hashindex/hashindex/internal/access"
+)
+
+// Config configures a handler. The zero value gives the defaults.
+type Config struct {
+	// Token, if not empty, is the bearer token of every route but /healthz.
+	Token string
+
+	// MaxRequests bounds the reads and queries under way. 0 means 4,096.
+	MaxRequests int
+
+	// MaxBodyBytes bounds a query's JSON. 0 means 1 MiB.
+	MaxBodyBytes int64
+
+	// MemoryBytes bounds the bodies and results held at once. 0 means 1 GiB.
+	MemoryBytes int64
+
+	// Timeout bounds the wait for the cluster's answer. 0 means two minutes.
+	// A client has 30 seconds, or Timeout if that is less, to send a body and
+	// to take each MiB of a response.
+	Timeout time.Duration
+
+	// Registry gets the metrics, and is what /metrics serves. nil means a new
+	// one, with the Go runtime's and the process's metrics too.
+	Registry *prometheus.Registry
+
+	// Logger hears of failures that are not the client's. nil means none.
+	Logger *slog.Logger
+}
+
+func (cfg Config) withDefaults() (Config, error) {
+	if err := access.CheckToken(cfg.Token); err != nil {
+		return cfg, fmt.Errorf("httpapi: Token: %w", err)
+	}
+	err := cmp.Or(
+		orDefault("MaxRequests", &cfg.MaxRequests, 4096),
+		orDefault("MaxBodyBytes", &cfg.MaxBodyBytes, 1<<20),
+		orDefault("MemoryBytes", &cfg.MemoryBytes, 1<<30),
+		orDefault("Timeout", &cfg.Timeout, 2*time.Minute),
+	)
+	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
+	return cfg, err
+}
+
+func orDefault[N ~int | ~int64](field string, value *N, standard N) error {
+	if *value < 0 {
+		return fmt.Errorf("httpapi: %s is %v, and must not be negative", field, *value)
+	}
+	*value = cmp.Or(*value, standard)
+	return nil
+}
+
+// maxStall is how long a client may take over a request, or a MiB of a response.
+const maxStall = 30 * time.Second
+
+// NewServer returns a server of handler with the limits that a handler cannot
+// set: 64 KiB and ten seconds for a request's headers, and two minutes for an idle
+// connection.
+func NewServer(handler http.Handler) *http.Server {
+	return &http.Server{
+		Handler:           handler,
+		MaxHeaderBytes:    64 << 10,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       maxStall,
+		IdleTimeout:       2 * time.Minute,
+	}
+}

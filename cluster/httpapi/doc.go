@@ -1,0 +1,35 @@
+// Package httpapi is the HTTP face of a coordinator, and of a worker's metrics.
+//
+//	GET, HEAD /v1/segments/{id}  a segment's bytes, with Range
+//	POST      /v1/query          a query in JSON, answered in JSON
+//	GET       /v1/status         members, loads and hot segments: a [Status]
+//	GET       /healthz           200 while there is a worker; needs no token
+//	GET       /metrics           Prometheus
+//
+// An id is the rest of the path, percent-decoded once and never cleaned. So serve
+// the handler directly: an [http.ServeMux] in front of it would redirect "a//b".
+//
+// # Errors
+//
+// An error is {"error": "..."}, with a status by its cause:
+//
+//	400  fs.ErrInvalid, or JSON that does not fit the query's type
+//	401  a missing or wrong token
+//	403  fs.ErrPermission
+//	404  fs.ErrNotExist
+//	413  a body past MaxBodyBytes, or a response past MemoryBytes by itself
+//	416  a Range that is malformed, or wholly outside the segment
+//	429  MaxRequests under way, or cluster.ErrOverloaded
+//	502  cluster.ErrStore
+//	503  no worker, or no memory free for the response
+//	504  Timeout
+//
+// Anything else is 500. With 429 and 503 comes Retry-After; nothing waits for room.
+//
+// # Memory
+//
+// A response is gathered whole before any of it is sent, so that a worker's failure
+// can be retried unseen and a slow client holds nothing on a worker. Request
+// bodies, and results as package rpc receives them, count against MemoryBytes
+// until the response has gone.
+package httpapi
