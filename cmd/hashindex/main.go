@@ -40,6 +40,8 @@ func newRootCommand() *cobra.Command {
 		newRunCommand(),
 		newSimulateCommand(),
 		newQueryCommand(),
+		newWorkerCommand(),
+		newCoordinatorCommand(),
 	)
 	return root
 }

@@ -1,0 +1,93 @@
+package e2e
+
+import (
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"net/http"
+	"os"
+	"path"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/hashindex/hashindex/internal/nettest"
+)
+
+// writeSparse makes a segment that takes little disk, and is marked throughout so
+// that no piece can pass for another. It returns the checksum.
+func writeSparse(t *testing.T, dir, id string, size int64) uint32 {
+	f, err := os.Create(filepath.Join(dir, id))
+	nettest.Must(t, err)
+	for at := int64(0); at < size; at += 1_000_003 {
+		_, err := f.WriteAt(fmt.Append(nil, id, at), at)
+		nettest.Must(t, err)
+	}
+	nettest.Must(t, f.Truncate(size))
+	sum := crc32.NewIEEE()
+	_, err = io.Copy(sum, f)
+	nettest.Must(t, errors.Join(err, f.Close()))
+	return sum.Sum32()
+}
+
+func TestWorkerMemory(t *testing.T) {
+	if testing.Short() {
+		t.Skip("moves gigabytes")
+	}
+	const mb = 1_000_000
+	for _, test := range []struct {
+		name                  string
+		cache, inFlight, size int64
+		segments, clients     int
+		s3                    bool
+	}{
+		{name: "500 MB, uncached", cache: 50 * mb, inFlight: 500 * mb, size: 500 * mb, segments: 2, clients: 2},
+		{name: "500 MB, from S3", cache: 500 * mb, inFlight: 500 * mb, size: 500 * mb, segments: 3, clients: 1, s3: true},
+		{name: "a burst of cold reads", cache: 200 * mb, inFlight: 100 * mb, size: 20 * mb, segments: 64, clients: 32},
+	} {
+		t.Run(test.name, func(t *testing.T) {
+			dir := t.TempDir()
+			sums := make([]uint32, test.segments)
+			for i := range sums {
+				sums[i] = writeSparse(t, dir, fmt.Sprint(i), test.size)
+			}
+			store, s3 := dir, startS3(t)
+			if test.s3 {
+				store = s3Location
+				s3.inject(func(w http.ResponseWriter, r *http.Request, _ http.Handler) { // spares holding them in memory here
+					http.ServeFile(w, r, filepath.Join(dir, path.Base(r.URL.Path)))
+				})
+			}
+			worker := startProcess(t, s3.env(), "worker", "--store", store, fmt.Sprint("--cache=", test.cache), fmt.Sprint("--in-flight=", test.inFlight))
+			front := startFront(t, "--workers", worker.addr, "--attempts=1", fmt.Sprint("--memory=", int64(test.clients+1)*test.size))
+			front.client.Timeout = 3 * time.Minute
+			front.awaitMembers(worker)
+
+			var clients errgroup.Group
+			clients.SetLimit(test.clients)
+			for i, want := range sums {
+				clients.Go(func() error {
+					resp, err := front.open(segmentPath(fmt.Sprint(i)), "", nil)
+					if err != nil {
+						return err
+					}
+					sum := crc32.NewIEEE()
+					n, err := io.Copy(sum, resp.Body)
+					if n != test.size || sum.Sum32() != want {
+						t.Errorf("segment %d: %s, with %d bytes that are not its own", i, resp.Status, n)
+					}
+					return errors.Join(err, resp.Body.Close())
+				})
+			}
+			nettest.Must(t, clients.Wait())
+			peak, held := worker.peakMemory(), test.cache+test.inFlight
+			t.Logf("peak: worker %d MB, %.2f of cache plus in flight; coordinator %d MB", peak/mb, float64(peak)/float64(held), front.peakMemory()/mb)
+			if peak > held+held/4 {
+				t.Error("the worker is over its bound")
+			}
+		})
+	}
+}
