@@ -4,6 +4,7 @@ import (
 	"math"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/ring"
@@ -102,6 +103,25 @@ func TestRivalTakesTheLastPlace(t *testing.T) {
 	})
 	if lease.Node == rival.Node || b.Total() != 2 {
 		t.Errorf("the leases are on %v and %v, whose cap is 1, and the total is %d", lease.Node, rival.Node, b.Total())
+	}
+}
+
+// Releases during a search can make every node look full. Acquire must then
+// search again, and not settle for a node over its cap.
+func TestAcquireSearchesAgainWhenAllLookFull(t *testing.T) {
+	b := newBounded(ring.BoundedConfig{}, placetest.Nodes(2)...)
+	for range 100 {
+		b.Acquire("k")
+	}
+	b.SkewTotal(-100)
+	var wg sync.WaitGroup
+	wg.Go(func() { b.Acquire("k") })
+	time.Sleep(100 * time.Millisecond)
+	early := b.Load("node-0") + b.Load("node-1")
+	b.SkewTotal(100)
+	wg.Wait()
+	if early != 100 || b.Total() != 101 {
+		t.Errorf("there were %d leases while all looked full and %d after, want 100 and 101", early, b.Total())
 	}
 }
 

@@ -108,6 +108,10 @@ func pointCounts[T any](c *Config, set *member.Set[Node[T], T]) ([]int32, error)
 		total += n
 		counts[i] = int32(min(n, MaxPoints))
 	}
+	if c.Ketama != 0 {
+		// Removing a node can give the rest more points, and Remove cannot fail.
+		total = max(total, float64(len(weights)*ketamaDigests*pointsPerDigest))
+	}
 	if total > MaxPoints {
 		return nil, fmt.Errorf("the nodes need %.0f points, more than the limit of %d; lower Points or each Weight", total, MaxPoints)
 	}

@@ -160,6 +160,17 @@ func TestKetamaNodeWithNoPoints(t *testing.T) {
 	}
 }
 
+// These nodes fit the limit, but would pass it once the heavy one left.
+func TestKetamaLimitAllowsForRemovals(t *testing.T) {
+	if testing.Short() {
+		t.Skip("sorts 419,432 nodes")
+	}
+	nodes := placetest.Nodes(ring.MaxPoints/160 + 2)
+	nodes[0].Weight = 1000
+	_, err := ring.New(ring.Config{Ketama: ring.Spymemcached}, nodes...)
+	placetest.Refused(t, err, "ring", "limit of 67108864")
+}
+
 func TestDialectString(t *testing.T) {
 	got := fmt.Sprint(ring.Dialect(0), ring.Libmemcached, ring.Spymemcached, ring.Twemproxy, ring.Dialect(-1), ring.Dialect(4))
 	if want := "off libmemcached spymemcached twemproxy Dialect(-1) Dialect(4)"; got != want {
