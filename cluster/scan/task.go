@@ -22,8 +22,8 @@ type step uint8
 
 const (
 	answer      step = iota // the query, of one segment or of a partitioned pair
-	gatherLeft              // return one segment's rows for a scattered join
-	gatherRight             //
+	gatherLeft              // return a segment's rows, for the left of a scattered join
+	gatherRight             // or for its right
 )
 
 // A Partial is a worker's answer to a [Task].

@@ -54,7 +54,7 @@ type hybrid struct {
 	cursor
 	width   uint    // bits in an integer, at most 32
 	repeats uint64  // of value, still to come
-	value   int32   //
+	value   int32   // of the run that repeats
 	packed  uint64  // eights still to unpack, from the cursor
 	pending []int32 // unpacked, in buffer, and not yet read
 	buffer  [unpackStep]int32

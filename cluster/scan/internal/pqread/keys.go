@@ -76,7 +76,7 @@ func decimalKey(b []byte) (key int64, ok bool) {
 
 // int96Key reads the nanoseconds into a day, and then the Julian day.
 func int96Key(b []byte) (key int64, ok bool) {
-	const epoch, nanosInDay = 2440588, 24 * 60 * 60 * 1e9
+	const epoch, nanosInDay = 2440588, 24 * 60 * 60 * 1_000_000_000
 	nanos := binary.LittleEndian.Uint64(b)
 	days := int64(int32(binary.LittleEndian.Uint32(b[8:]))) - epoch
 	// The sum is worked out in 128 bits, and must fit in 64.

@@ -25,6 +25,10 @@ type page struct {
 	uncompressed  bool
 }
 
+// plainDictionary is the older name of the encoding of a dictionary, and also of
+// that of the pages which use it.
+const plainDictionary format.Encoding = 2
+
 func readPage(chunk *cursor) (p page) {
 	t := thrift{cursor: *chunk, next: typeStruct}
 	var stored int32
@@ -41,6 +45,11 @@ func readPage(chunk *cursor) (p page) {
 		case 5, 7, 8:
 			p.readDetails(&t, id == 8)
 		}
+	}
+	if p.encoding == plainDictionary && p.kind == format.DictionaryPage {
+		p.encoding = format.Plain
+	} else if p.encoding == plainDictionary {
+		p.encoding = format.RLEDictionary
 	}
 	p.stored = t.take(uint64(stored))
 	*chunk = t.cursor
@@ -129,7 +138,7 @@ func (r *chunkReader) open() error {
 	if err := p.verify(); err != nil {
 		return err
 	}
-	if p.encoding == format.RLEDictionary || p.encoding == format.PlainDictionary {
+	if p.encoding == format.RLEDictionary {
 		if err := r.readDictionary(); err != nil {
 			return err
 		}
@@ -177,7 +186,7 @@ func (r *chunkReader) readDictionary() error {
 	if r.leaf.physical == format.Boolean {
 		most = 8
 	}
-	if p.values > most || p.encoding != format.Plain && p.encoding != format.PlainDictionary {
+	if p.values > most || p.encoding != format.Plain {
 		return corrupt("a dictionary is malformed")
 	}
 	if d.Type.IsText() {

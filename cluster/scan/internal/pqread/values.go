@@ -29,9 +29,6 @@ type decoder struct {
 var errValues = corrupt("a page's values are malformed, or too few")
 
 func (d *decoder) reset(encoding format.Encoding, data []byte) error {
-	if encoding == format.PlainDictionary {
-		encoding = format.RLEDictionary
-	}
 	d.encoding, d.data, d.position, d.previous = encoding, cursor{rest: data}, 0, nil
 	// Failures here are reported by the first read, since a page of nulls may
 	// have no values at all.
