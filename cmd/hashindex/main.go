@@ -42,6 +42,7 @@ func newRootCommand() *cobra.Command {
 		newQueryCommand(),
 		newWorkerCommand(),
 		newCoordinatorCommand(),
+		newRemapCommand(),
 	)
 	return root
 }
