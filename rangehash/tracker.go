@@ -186,13 +186,21 @@ func (t *Tracker[K]) find(key K) (*entry[K], uint32) {
 		t.cfg.Correlation = cmp.Or(t.cfg.Correlation, 0.9)
 		t.index, t.seed = make([]uint32, 16), maphash.MakeSeed()
 	}
-	hash, mask := uint32(maphash.Comparable(t.seed, key)), uint32(len(t.index)-1)
+	hash, mask := t.hash(key), uint32(len(t.index)-1)
 	for i := hash & mask; t.index[i] != 0; i = (i + 1) & mask {
 		if e := &t.entries[t.index[i]-1]; e.hash == hash && e.key == key {
 			return e, hash
 		}
 	}
 	return nil, hash
+}
+
+func (t *Tracker[K]) hash(key K) uint32 {
+	// Comparable is slower for a string, and allocates under the tag purego.
+	if s, ok := any(key).(string); ok {
+		return uint32(maphash.String(t.seed, s))
+	}
+	return uint32(maphash.Comparable(t.seed, key))
 }
 
 func (t *Tracker[K]) insert(key K, hash uint32) *entry[K] {
