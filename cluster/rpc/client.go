@@ -27,7 +27,6 @@ import (
 	"github.com/hashindex/hashindex/cluster/discovery"
 	"github.com/hashindex/hashindex/cluster/rpc/internal/wire"
 	"github.com/hashindex/hashindex/internal/access"
-	"github.com/hashindex/hashindex/internal/heaproom"
 )
 
 // ClientConfig configures a [Client]. The zero value speaks plain text.
@@ -148,21 +147,17 @@ func (c *Client[Q, R]) Serve(ctx context.Context, query Q, segments []string) (r
 	}
 	call, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stream, err := c.worker.Serve(call, request)
+	stream, err := c.worker.Serve(call, request, gathering)
 	if err != nil {
 		return resp, transportError(ctx, err)
 	}
 
-	result := gatherer{limit: c.maxResult}
+	result := &gatherer{limit: c.maxResult}
 	result.budget, _ = ctx.Value(budgetKey{}).(Budget)
-	defer func() {
-		if err != nil {
-			result.abandon()
-		}
-	}()
-	reply := &wire.Reply{}
+	defer func() { result.end(err != nil) }()
+	reply := &result.reply
 	for reply.Report == nil {
-		if reply, err = stream.Recv(); err != nil {
+		if err := stream.RecvMsg(result); err != nil {
 			return resp, transportError(ctx, err)
 		}
 		c.heard.Add(1)
@@ -170,7 +165,7 @@ func (c *Client[Q, R]) Serve(ctx context.Context, query Q, segments []string) (r
 			_, _ = stream.Recv() // the status, which says less
 			return resp, failureFromWire(reply.Failure)
 		}
-		if err := result.add(reply); err != nil {
+		if err := result.add(); err != nil {
 			return resp, err
 		}
 	}
@@ -223,52 +218,4 @@ func transportError(ctx context.Context, err error) error {
 		return fmt.Errorf("rpc: %s: %w", s.Message(), fs.ErrInvalid)
 	}
 	return fmt.Errorf("%w: %s", cluster.ErrUnavailable, s.Message())
-}
-
-var errBrokenResult = fmt.Errorf("%w: its result is not of the size it announced", cluster.ErrUnavailable)
-
-// A gatherer joins the pieces of a result.
-type gatherer struct {
-	limit  int64
-	budget Budget // or nil
-
-	begun bool  // the first reply has come, and size is reserved
-	size  int64 // as announced
-	data  []byte
-}
-
-func (g *gatherer) add(reply *wire.Reply) error {
-	carried := totalLen(reply.Data)
-	if !g.begun {
-		if reply.Size > uint64(g.limit) {
-			return fmt.Errorf("rpc: the result takes %d bytes, and the limit is %d: %w", reply.Size, g.limit, fs.ErrInvalid)
-		}
-		g.size = int64(reply.Size)
-		if g.budget != nil {
-			if err := g.budget.Reserve(g.size); err != nil {
-				return err
-			}
-		}
-		g.begun = true
-		if carried == g.size {
-			g.data = join(reply.Data)
-			return nil
-		}
-		done := heaproom.Make(g.size)
-		g.data = make([]byte, 0, g.size)
-		done()
-	}
-	if int64(len(g.data))+carried > g.size {
-		return errBrokenResult
-	}
-	for _, piece := range reply.Data {
-		g.data = append(g.data, piece...)
-	}
-	return nil
-}
-
-func (g *gatherer) abandon() {
-	if g.begun && g.budget != nil {
-		g.budget.Release(g.size)
-	}
 }

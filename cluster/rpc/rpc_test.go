@@ -211,6 +211,11 @@ func TestLargeSegmentIsHeldAndNotCopied(t *testing.T) {
 		t.Errorf("got %d bytes with %d reserved, %v", len(resp.Value), b.held.Load(), err)
 	}
 
+	runtime.ReadMemStats(&during)
+	if grown := during.TotalAlloc - before.TotalAlloc; grown > uint64(len(data))*19/10 { // the race detector wastes pooled buffers
+		t.Errorf("%d bytes were allocated for a result of %d", grown, len(data))
+	}
+
 	b = &budget{reserve: c.Close} // the connection breaks in the middle
 	_, err = c.Serve(rpc.WithBudget(t.Context(), b), nil, []string{"a"})
 	wantError(t, err, cluster.ErrUnavailable)
