@@ -39,7 +39,7 @@
 //
 // The paper stores a permutation for each key; here only the groups of hot keys
 // are kept. It picks a member with a second ring; here by rendezvous hashing,
-// which makes shares even. It has no weights or zones. Its drift
-// test is a correlation alone, which is undefined when all keys are equal and
-// misses a new hot key beside a larger one; see [TrackerConfig].
+// which makes shares even. It has no weights or zones. Its drift test is a
+// correlation alone, which is undefined when all keys are equal and misses a new
+// hot key beside a larger one; see [TrackerConfig].
 package rangehash

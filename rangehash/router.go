@@ -18,7 +18,8 @@ type Router[T any] struct {
 	ring    *Ring[T]
 	tracker *Tracker[string]
 	// groups is indexed by the Tracker's seats. Seat i has at most 1/i of the load,
-	// so the memory that the groups keep for reuse is a few times the Ring's.
+	// so at an Alpha of 1 or more, the memory that the groups keep for reuse is a
+	// few times the Ring's.
 	groups [seats]hotGroup
 }
 
