@@ -63,7 +63,8 @@ func spanOf(key *column.Vector) column.Range {
 }
 
 // A joiner is the sink for a join's left table. It passes on the pairs that
-// match a batch at a time, so that their number costs no memory.
+// match a batch at a time, so that their number costs no memory. It is given
+// only rows whose key is in the index's span, and so is not null.
 type joiner struct {
 	ctx   context.Context
 	index *index
@@ -71,7 +72,6 @@ type joiner struct {
 	pairs rows
 
 	left, right []int32 // the rows of the pairs not yet passed on
-	scratch     [batchRows]int32
 }
 
 func (x *index) joiner(ctx context.Context, leftTypes []column.Type, to sink) *joiner {
@@ -84,7 +84,7 @@ func (x *index) joiner(ctx context.Context, leftTypes []column.Type, to sink) *j
 
 func (j *joiner) add(batch rows, picked []int32) error {
 	key, x := batch[0], j.index
-	for _, i := range key.NotNull(j.scratch[:], picked) {
+	for _, i := range picked {
 		var link int32
 		if key.Type.IsText() {
 			link, _ = x.texts.Get(asString(key.Texts[i]))

@@ -82,6 +82,8 @@ func TestLineorder(t *testing.T) {
 
 func TestSkipping(t *testing.T) {
 	f := files{"low": values(t, 1, 2), "high": values(t, 8, 9), "ab": values(t, "a", "b"), "yz": values(t, "y", "z"), "nulls": values[*int](t, nil, nil)}
+	f["floats"] = values(t, 1.5)
+	f["unbounded"] = encode(t, []one[string]{{"a"}, {strings.Repeat("z", 300)}, {"b"}}, parquet.MaxRowsPerRowGroup(1))
 	planner := scan.NewPlanner(f.start(t))
 	for _, c := range []struct {
 		query   scan.Query
@@ -92,6 +94,8 @@ func TestSkipping(t *testing.T) {
 		{ask("low high", "sum(v)", "v >= 2", "v <= 8"), "[[10]]", 0},
 		{ask("low high", "count(*)", "max(v)", "v = 5"), "[[0,null]]", 2},
 		{ask("low high", "v", "v > 9"), "[]", 2},
+		{ask("floats", "v", "v < 0"), "[]", 1},
+		{ask("unbounded", "count(*)", "v > y"), "[[1]]", 0},
 		{ask("ab yz", "v", "v > b"), `[["y"],["z"]]`, 1},
 		{ask("ab yz", "v", "v >= b", "v < y"), `[["b"]]`, 1},
 		{joined(ask("low high", "v"), "high", "v", "v", false), "[[8],[9]]", 1},
@@ -110,8 +114,8 @@ func TestSkipping(t *testing.T) {
 	wantInvalid(t, err, `no column "w"`)
 	_, err = planner.Run(t.Context(), ask("ab", "sum(v)", "v > x"))
 	wantInvalid(t, err, "sum needs numbers")
-	_, err = planner.Run(t.Context(), ask("low ab", "count(*)", "v < 0"))
-	wantInvalid(t, err, `int in segment "low", but string in segment "ab"`)
+	_, err = planner.Run(t.Context(), ask("low floats", "count(*)", "v < 0"))
+	wantInvalid(t, err, `int in segment "low", but float64 in segment "floats"`)
 }
 
 func TestManySegmentsKeepTheirOrder(t *testing.T) {
