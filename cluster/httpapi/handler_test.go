@@ -46,7 +46,7 @@ func TestErrorsHaveStatuses(t *testing.T) {
 		cluster.ErrOverloaded: 429, cluster.ErrNoWorkers: 503, cluster.ErrDraining: 503, cluster.ErrClosed: 503,
 		fmt.Errorf("%w: %w", cluster.ErrStore, context.DeadlineExceeded): 502, context.DeadlineExceeded: 504,
 		fs.ErrNotExist: 404, fs.ErrInvalid: 400, fs.ErrPermission: 403,
-		&cluster.PanicError{Value: "oops"}: 500, errors.New("<b>odd</b>"): 500,
+		&cluster.PanicError{Value: "oops"}: 500, errors.New("<b>odd</b>"): 500, context.Canceled: 500,
 	}
 	s := newSite(t, httpapi.Config{}, func(_ context.Context, q question) (string, error) {
 		for err := range statuses {

@@ -1,6 +1,7 @@
 package httpapi_test
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -67,6 +68,9 @@ type countingCodec struct {
 
 func (c countingCodec) Decode(data []byte) (result, error) {
 	c.bytes.Add(int64(len(data)))
+	if bytes.HasSuffix(data, []byte("garbled")) {
+		data = nil
+	}
 	return c.Codec.Decode(data)
 }
 

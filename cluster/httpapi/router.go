@@ -56,7 +56,7 @@ func (h *router) ServeHTTP(out http.ResponseWriter, r *http.Request) {
 		err = to.serve(w, r)
 	}
 	if err != nil {
-		h.fail(w, to, err)
+		h.fail(w, r, to, err)
 	}
 	if h.observe != nil {
 		h.observe(to.path, w.status, time.Since(start))
@@ -72,8 +72,11 @@ func (h *router) find(path string) route {
 	return route{path: "other"}
 }
 
-func (h *router) fail(w *response, to route, err error) {
+func (h *router) fail(w *response, r *http.Request, to route, err error) {
 	status := statusOf(err)
+	if errors.Is(r.Context().Err(), context.Canceled) && errors.Is(err, context.Canceled) {
+		status = statusClientGone
+	}
 	switch status {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		w.Header().Set("Retry-After", "1") // and no line in the log, which a flood would fill
@@ -112,7 +115,6 @@ var statuses = [...]struct {
 	{fs.ErrInvalid, http.StatusBadRequest},
 	{fs.ErrPermission, http.StatusForbidden},
 	{context.DeadlineExceeded, http.StatusGatewayTimeout},
-	{context.Canceled, statusClientGone},
 }
 
 func statusOf(err error) int {

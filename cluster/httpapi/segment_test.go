@@ -11,6 +11,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/httpapi"
 	"github.com/hashindex/hashindex/internal/nettest"
 )
@@ -36,7 +37,7 @@ func TestIDsReachTheStoreExactly(t *testing.T) {
 		}
 	}
 	s.want(s.get("/v1/segments/"), 400, "empty")
-	s.want(s.get("/v1/segments/"+strings.Repeat("x", 4097)), 400, "limit")
+	s.want(s.get("/v1/segments/"+strings.Repeat("x", cluster.MaxIDLength+1)), 400, "limit")
 	s.want(s.get("/v1/segments/missing"), 404, `"missing"`)
 	s.want(s.get("/v1/segments"), 404, "no route")
 	s.want(s.do("PUT", "/v1/segments/a", nil), 405, "GET, HEAD")
@@ -136,6 +137,12 @@ func TestMemoryIsBoundedAndComesBack(t *testing.T) {
 	if r := s.get("/v1/segments/big"); len(r.body) != bigSize {
 		t.Errorf("got %d with %d bytes", r.StatusCode, len(r.body))
 	}
+}
+
+func TestFailedCallGivesItsMemoryBackOnce(t *testing.T) {
+	s := newSite(t, httpapi.Config{}, nil)
+	s.want(s.get("/v1/segments/garbled"), 500, "decoding")
+	s.awaitIdle()
 }
 
 func TestClientThatStopsReadingIsDropped(t *testing.T) {

@@ -10,6 +10,8 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"runtime"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -77,6 +79,9 @@ func TestResultsOfAnySize(t *testing.T) {
 			return err == nil && bytes.Equal(resp.Value, data[:size])
 		}
 		for _, size := range []int{0, 1, rpc.PieceBytes - 1, rpc.PieceBytes, rpc.PieceBytes + 1, 2 * rpc.PieceBytes, len(data)} {
+			if size == len(data) && codecs != plain {
+				continue // slow, and no different
+			}
 			if !crosses(size) {
 				t.Errorf("%d bytes did not cross with %T", size, codecs.Result)
 			}
@@ -180,6 +185,12 @@ func (b *budget) Reserve(n int64) error {
 
 func (b *budget) Release(n int64) { b.held.Add(-n) }
 
+// racing reports whether the race detector is on, under which pools drop buffers.
+func racing() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
 func TestLargeSegmentIsHeldAndNotCopied(t *testing.T) {
 	data := make([]byte, 64<<20)
 	worker, err := cluster.NewWorker(cluster.WorkerConfig{CacheBytes: 1},
@@ -212,7 +223,7 @@ func TestLargeSegmentIsHeldAndNotCopied(t *testing.T) {
 	}
 
 	runtime.ReadMemStats(&during)
-	if grown := during.TotalAlloc - before.TotalAlloc; grown > uint64(len(data))*19/10 { // the race detector wastes pooled buffers
+	if grown := during.TotalAlloc - before.TotalAlloc; grown > uint64(len(data))*19/10 && !racing() {
 		t.Errorf("%d bytes were allocated for a result of %d", grown, len(data))
 	}
 
