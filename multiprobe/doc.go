@@ -42,8 +42,9 @@
 // They have no weights. Here a distance is divided by its node's weight, and a
 // probe finds the node for which that is least, which need not be the next.
 //
-// Replicas are the nodes nearest to any of the key's probes, and not the owner's
-// neighbours on the circle. So the second replica is the one that inherits the
-// key, and a join displaces at most one. The price is that replica sets are as
-// varied as on a ring of virtual nodes, not one for each node.
+// There are two ways to choose replicas. [Ring.AppendReplicas] takes the nodes
+// nearest to any of the key's probes: the second is the one that inherits the key,
+// and a join displaces at most one, but the sets are even more varied than on a
+// ring of virtual nodes. [Ring.AppendNeighbors] is the way of the LBMP slides,
+// which has one set for each node, and so survives more correlated failures.
 package multiprobe

@@ -41,7 +41,7 @@ func newSnapshot[T any](cfg Config, k kind, set nodeSet[T]) *snapshot[T] {
 	points := make([]circle.Point, set.Len())
 	weighted := false
 	for i := range points {
-		points[i] = circle.At(circle.Derive(xxh3.HashStringSeed(set.Name(i), cfg.Seed), 0), i)
+		points[i] = circle.At(cfg.position(set.Name(i)), i)
 		weighted = weighted || set.Weight(i) != set.Weight(0)
 	}
 	if weighted {
@@ -55,6 +55,11 @@ func newSnapshot[T any](cfg Config, k kind, set nodeSet[T]) *snapshot[T] {
 	circle.Sort(points)
 	s.index = circle.NewProbed(points, k.slotsPerNode)
 	return s
+}
+
+// position returns where on the circle a node of the given name lies.
+func (c Config) position(name string) uint64 {
+	return circle.Derive(xxh3.HashStringSeed(name, c.Seed), 0)
 }
 
 func (k kind) probes(cfg Config) int {

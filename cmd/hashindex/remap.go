@@ -48,7 +48,8 @@ A file has one node a line: a name, and optionally a weight and a zone.
 
 A copyset is a set of nodes that holds all replicas of one of the keys. Scatter
 width is the mean number of nodes that one shares keys with, and can recover from.
-Loss is the chance that the nodes which fail include a whole copyset.
+Loss is the chance that the nodes which fail include a whole copyset. Under
+multiprobe and lbmp the replicas are the owner's neighbors on the circle.
 
 Two algorithms follow load. bounded places every key again, in order; lbmp moves
 only the keys whose node is no longer a candidate. The least possible move is the

@@ -11,6 +11,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hashindex/hashindex/multiprobe"
 	"github.com/hashindex/hashindex/ring"
 )
 
@@ -197,18 +198,23 @@ func (c *Change) Measure(ctx context.Context, name string, progress func(keys in
 		}
 	})
 
-	replicas, ok := after.(replicator)
-	if !ok {
-		if replicas, err = a.plain(c.cfg, c.after.nodes); err != nil {
-			return Result{}, err
-		}
+	var replicas replicator
+	if p, ok := after.(plainPlacer); ok {
+		replicas = p.replicator
+	} else if replicas, err = a.plain(c.cfg, c.after.nodes); err != nil {
+		return Result{}, err
 	}
 	sets := newCopysets(c.Replicas)
 	var list []indexed
 	var set []int32
 	eachKey(func(i int, key string) {
-		// A holder that was chosen by load takes the place of the last replica.
-		list, set = replicas.AppendReplicas(list[:0], key, c.Replicas), append(set[:0], is[i])
+		if r, ok := replicas.(*multiprobe.Ring[int32]); ok { // as in the LBMP slides
+			list = r.AppendNeighbors(list[:0], c.names[is[i]], c.Replicas)
+		} else {
+			list = replicas.AppendReplicas(list[:0], key, c.Replicas)
+		}
+		// A holder that is not in the list takes the place of the last replica.
+		set = append(set[:0], is[i])
 		for _, n := range list {
 			if n.Value != is[i] && len(set) < c.Replicas {
 				set = append(set, n.Value)

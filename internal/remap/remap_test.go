@@ -68,6 +68,9 @@ func TestFiguresMatchPlainLoops(t *testing.T) {
 		oldLoad, load, sets, pairs := map[Node]float64{}, map[Node]float64{}, map[string]bool{}, map[[2]Node]bool{}
 		for _, key := range listOf(keys) {
 			was, set := old.AppendReplicas(nil, key, 1)[0], next.AppendReplicas(nil, key, 3)
+			if r, ok := next.(*multiprobe.Ring[struct{}]); ok {
+				set = r.AppendNeighbors(nil, set[0].Name, 3)
+			}
 			if was.Name != set[0].Name {
 				want.Moved += 1.0 / 3000
 			}
