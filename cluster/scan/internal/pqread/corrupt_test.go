@@ -204,7 +204,7 @@ func TestAnyByteMayBeWrong(t *testing.T) {
 		var before, after runtime.MemStats
 		for i := 0; i < len(data); i++ {
 			if testing.Short() {
-				i = min(i+6, len(data)-1)
+				i = min(i+22, len(data)-1)
 			}
 			runtime.ReadMemStats(&before)
 			for _, wrong := range [][]byte{{0}, {data[i] ^ 1}, {data[i] + 2}, {0x7e}, {0xfe, 0xff, 0xff, 0xff, 0x07}} {

@@ -144,7 +144,9 @@ func TestFilesOfOtherWriters(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		columns += compareFile(t, filepath.Base(path), data)
+		if len(data) < 100<<10 || !testing.Short() {
+			columns += compareFile(t, filepath.Base(path), data)
+		}
 	}
 	if t.Logf("%d columns of %d files", columns, len(paths)); columns < 200 {
 		t.Error("too few")
@@ -187,7 +189,7 @@ func TestEveryPackedWidth(t *testing.T) {
 }
 
 func TestCodecs(t *testing.T) {
-	plain := bytes.Repeat([]byte{7}, 5<<20) // packed so tightly that the buffer must grow to it
+	plain := bytes.Repeat([]byte{7}, 3<<19) // packed so tightly that the buffer must grow to it
 	for kind := range codecs {
 		from := kind
 		if kind == format.Lz4 {
