@@ -225,8 +225,8 @@ func (m *Map[K, V]) room() int {
 }
 
 // Shrink returns the memory that the entries do not need, leaving the map as
-// small as NewMap(m.Len()). It rehashes every entry, unless it would gain
-// nothing.
+// small as NewMap(m.Len()). It rehashes every entry, unless the map is that
+// small already and has no overflow.
 func (m *Map[K, V]) Shrink() {
 	slots := 0
 	for s := range shardsOf(m.dir) {

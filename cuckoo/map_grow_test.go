@@ -50,7 +50,7 @@ func TestMapGrowthSendsEntriesHome(t *testing.T) {
 func TestMapLayoutForEverySize(t *testing.T) {
 	// What a shard takes beyond its arrays, which fill their size classes.
 	const overhead = int64(unsafe.Sizeof(shard[uint64, uint64]{})+unsafe.Sizeof(shardRef[uint64, uint64]{})) + 16
-	for n := 0; n < math.MaxInt32/2; n += 1 + max(0, n-2_000_000)/1000 {
+	for n := 0; n < math.MaxInt32/2; n += 1 + max(0, n-mapSize(2_000_000))/1000 {
 		shards, buckets, room := mapLayout(n)
 		slots := int64(shards) * int64(buckets) * bucketSlots
 		if room < n || n > bucketSlots && int64(room)*64 > slots*maxLoad || buckets > maxShardBuckets {
@@ -66,7 +66,7 @@ func TestMapPresizedTakesTwentyBytesAPair(t *testing.T) {
 	// Each side of a step in the number of shards, and in their size.
 	sizes := []int{50_000, 52_799, 52_800, 57_345, 65_537, 262_143, 262_144, 524_288}
 	if testing.Short() {
-		sizes = sizes[:5]
+		sizes = sizes[:3]
 	}
 	for _, n := range sizes {
 		bytes := mapHeapBytes(func() any {
@@ -83,6 +83,9 @@ func TestMapPresizedTakesTwentyBytesAPair(t *testing.T) {
 }
 
 func TestMapGrownIsNoLargerThanBuiltin(t *testing.T) {
+	if testing.Short() {
+		t.Skip("too slow for a short run")
+	}
 	var ours, builtin float64
 	for step := range 12 { // over one doubling
 		n := uint64(30_000 * math.Pow(2, float64(step)/12))
@@ -184,7 +187,7 @@ func TestMapLetsGoOfValues(t *testing.T) {
 // An iteration that stops early has covered one range of hashes, so deleting
 // what it yields leaves keys that are far from evenly spread.
 func TestMapAfterDeletingInIterationOrder(t *testing.T) {
-	const n, kept = 200_000, 60_000
+	n, kept := mapSize(200_000), mapSize(60_000)
 	for _, during := range []bool{false, true} {
 		m := NewMap[int, int](n)
 		want := mapFill(m, n)
@@ -231,7 +234,7 @@ func TestMapGrow(t *testing.T) {
 }
 
 func TestMapGrowByOneIsAmortized(t *testing.T) {
-	const n = 100_000
+	n := mapSize(100_000)
 	hashed := 0
 	m := NewMapFunc[int, int](0, func(key int) uint64 { hashed++; return uint64(key) })
 	for i := range n {
