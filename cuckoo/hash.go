@@ -84,7 +84,7 @@ func (h *hasher[K]) hashRest(key K) uint64 {
 	case h.kind == hashCustom:
 		return h.mixer.word(h.custom(key))
 	}
-	return maphash.Comparable(h.seed, key)
+	return hashComparable(h.seed, key)
 }
 
 // isWord reports whether word may be used. For a large K it is a constant.

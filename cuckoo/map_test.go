@@ -61,6 +61,7 @@ func TestMapKeyTypes(t *testing.T) {
 		"string": mapFollowsBuiltin(mapSize(40_000), func(i int) string {
 			return strings.Repeat("\x00", i%20) + strings.TrimPrefix(strconv.Itoa(i/20), "0") + strings.Repeat("x", i%3)
 		}),
+		"nil inside": mapFollowsBuiltin(3000, func(i int) [3]any { return [3]any{nil, i%2 == 0, &cells[i/2]} }),
 		"any": mapFollowsBuiltin(3000, func(i int) any {
 			return []any{i / 5, uint64(i / 5), strconv.Itoa(i / 5), float64(i / 5), nil}[i%5]
 		}),
