@@ -76,6 +76,7 @@ func (c *cache) acquire(ctx context.Context, ids []string, holds []hold, r *poli
 		c.mu.Unlock()
 		return nil
 	}
+	start := time.Now()
 	if err := c.gatherAndUnlock(ctx, ids, holds); err != nil {
 		return err
 	}
@@ -92,6 +93,9 @@ func (c *cache) acquire(ctx context.Context, ids []string, holds []hold, r *poli
 			r.Fetches++
 			r.FetchedBytes += h.size
 		}
+	}
+	if r.Hits < len(ids) {
+		r.Fetch = time.Since(start)
 	}
 	return nil
 }

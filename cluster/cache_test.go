@@ -188,7 +188,8 @@ func TestASegmentLargerThanTheCacheEvictsNothing(t *testing.T) {
 	l := newLocal(t, cluster.LocalConfig{Workers: 1, CacheBytes: 100, Worker: cluster.WorkerConfig{InFlightBytes: 50}}, s, concat)
 	ask(t, l, "a:60")
 	ask(t, l, "b:40")
-	if ask(t, l, "big:101").Hit || ask(t, l, "big:101").Hit || !ask(t, l, "a:60").Hit || !ask(t, l, "b:40").Hit {
+	ask(t, l, "big:101")
+	if ask(t, l, "big:101").Hit || !ask(t, l, "a:60").Hit || !ask(t, l, "b:40").Hit {
 		t.Errorf("the reads were %q", s.reads)
 	}
 }
@@ -271,7 +272,7 @@ func TestMemoryIsBoundedUnderContention(t *testing.T) {
 				func(ctx context.Context, q string, segments []cluster.Segment) (string, error) {
 					use(segments, 1)
 					defer use(segments, -1)
-					time.Sleep(5)
+					time.Sleep(5 * time.Nanosecond)
 					return concat(ctx, q, segments)
 				})
 			rng := rand.New(rand.NewPCG(seed, 0))
@@ -345,4 +346,29 @@ func TestReportAndStats(t *testing.T) {
 			t.Errorf("WorkerName outside a worker is %q", name)
 		}
 	})
+}
+
+func TestASegmentIsCachedOnceThereIsRoom(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLocal(t, cluster.LocalConfig{Workers: 1, CacheBytes: 100, Worker: cluster.WorkerConfig{Concurrency: 2}}, &store{}, slowConcat)
+		var wg sync.WaitGroup
+		wg.Go(func() { ask(t, l, "a:60") })
+		time.Sleep(time.Microsecond)
+		ask(t, l, "b:60") // read while a is pinned, and released after it
+		wg.Wait()
+		if !ask(t, l, "b:60").Hit {
+			t.Error("the later segment was dropped")
+		}
+	})
+}
+
+func TestAnAppendCannotReachSharedBytes(t *testing.T) {
+	file := []byte("firstsecond")
+	source := cluster.StoreFunc(func(context.Context, string) ([]byte, error) { return file[:5], nil })
+	l := newLocal(t, oneWorker, source, func(_ context.Context, q string, s []cluster.Segment) (string, error) {
+		return string(append(s[0].Data, q...)), nil
+	})
+	if r, err := l.Do(t.Context(), "!", "a"); err != nil || r.Value != "first!" || string(file) != "firstsecond" {
+		t.Errorf("got %q, %v, and the store has %q", r.Value, err, file)
+	}
 }

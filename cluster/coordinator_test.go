@@ -151,10 +151,10 @@ func TestAFullQueueAnswersAtOnce(t *testing.T) {
 func TestConcurrencyAndSerialBoundTheTurns(t *testing.T) {
 	for serial, want := range map[bool]time.Duration{false: 10 + 3, true: 3 * (10 + 1)} {
 		synctest.Test(t, func(t *testing.T) {
-			s := &store{before: func(context.Context, string, int) error { time.Sleep(10); return nil }}
+			s := &store{before: func(context.Context, string, int) error { time.Sleep(10 * time.Nanosecond); return nil }}
 			l := newLocal(t, cluster.LocalConfig{Workers: 1, Worker: cluster.WorkerConfig{Concurrency: 2, Serial: serial}}, s,
 				func(ctx context.Context, q string, segments []cluster.Segment) (string, error) {
-					time.Sleep(1)
+					time.Sleep(time.Nanosecond)
 					return concat(ctx, q, segments)
 				})
 			start := time.Now()
@@ -255,6 +255,13 @@ func TestRetriesWalkTheRingWithinTheBudget(t *testing.T) {
 			if diff := cmp.Diff(slices.Repeat(order, 2)[:tc.tries], log); diff != "" {
 				t.Errorf("%v: %s", tc.err, diff)
 			}
+			var failed int
+			for _, m := range c.Members() {
+				failed += int(m.Failed)
+			}
+			if tc.err == own && failed != 0 || tc.err != own && failed != tc.tries {
+				t.Errorf("%v: %d failures were held against workers", tc.err, failed)
+			}
 		})
 	}
 }
@@ -312,31 +319,3 @@ func TestAnOverwrittenObjectIsNeverMixed(t *testing.T) {
 	wg.Wait()
 }
 
-func BenchmarkLocalHit(b *testing.B) {
-	for _, name := range []string{"consistent", "hothash", "adaptive"} {
-		b.Run("policy="+name, func(b *testing.B) {
-			p, err := policy.New(name, policy.Config{})
-			if err != nil {
-				b.Fatal(err)
-			}
-			l, err := cluster.NewLocal(cluster.LocalConfig{Workers: 20, Policy: p}, &store{},
-				func(_ context.Context, _ int, s []cluster.Segment) (int, error) { return len(s[0].Data), nil })
-			if err != nil {
-				b.Fatal(err)
-			}
-			ids := make([]string, 128)
-			for i := range ids {
-				ids[i] = "segment-" + strconv.Itoa(i*i%61)
-			}
-			b.ReportAllocs()
-			for i := 0; b.Loop(); i++ {
-				if _, err := l.Do(context.Background(), i, ids[i%len(ids)]); err != nil {
-					b.Fatal(err)
-				}
-			}
-			if err := l.Close(); err != nil {
-				b.Fatal(err)
-			}
-		})
-	}
-}

@@ -88,3 +88,19 @@ func TestDirNeverMixesARenamedFile(t *testing.T) {
 		must(t, os.Rename(filepath.Join(root, "new"), filepath.Join(root, "object")))
 	}
 }
+
+// meddling is a context that runs a function whenever its error is asked for.
+type meddling struct {
+	context.Context
+	do func()
+}
+
+func (m meddling) Err() error { m.do(); return nil }
+
+func TestDirRefusesAFileRewrittenDuringARead(t *testing.T) {
+	dir, root := newDir(t, "object")
+	rewrite := func() { must(t, os.WriteFile(filepath.Join(root, "object"), []byte("something longer"), 0o644)) }
+	if data, err := dir.Read(meddling{t.Context(), rewrite}, "object"); err == nil {
+		t.Errorf("read %q, which the file never held", data)
+	}
+}

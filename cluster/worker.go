@@ -194,12 +194,8 @@ func (w *Worker[Q, R]) serve(c *call, query Q, named []string, use func(R) error
 		resp.Sizes = make([]int64, len(ids))
 	}
 	defer w.cache.release(holds, &resp.Report)
-	start := w.clock()
 	if err := w.cache.acquire(c, ids, holds, &resp.Report); err != nil {
 		return err
-	}
-	if resp.Hits < len(ids) {
-		resp.Fetch = w.clock() - start
 	}
 	for i, h := range holds {
 		resp.Sizes[i] = h.size
@@ -218,7 +214,7 @@ func (w *Worker[Q, R]) serve(c *call, query Q, named []string, use func(R) error
 		}
 	}
 	defer catch(&err)
-	start = w.clock()
+	start := w.clock()
 	resp.Value, err = w.handler(c, query, segments)
 	resp.Run = w.clock() - start
 	if err != nil || use == nil {

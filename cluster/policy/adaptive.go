@@ -92,10 +92,13 @@ func (a *adaptive) Pick(q Query) (Ticket, bool) {
 	if a.members == 0 {
 		return Ticket{}, false
 	}
-	a.now = q.Now.Seconds()
+	a.now = inSeconds(q.Now)
 	a.survey(&q)
 	near := a.near(&q)
-	worker, ok := a.choose(&q, near)
+	worker, ok := a.idleHolder(&q, int(near[0]))
+	if !ok {
+		worker, ok = a.choose(&q, near)
+	}
 	if !ok {
 		return Ticket{}, false
 	}
@@ -156,6 +159,22 @@ func (a *adaptive) near(q *Query) (near [nearNodes]int32) {
 		seg.near, seg.nearEpoch = near, a.epoch
 	}
 	return near
+}
+
+// idleHolder settles the common pick without comparing: a segment's only holder,
+// or its home, has a free slot and is not slow, and no new copy is due.
+func (a *adaptive) idleHolder(q *Query, home int) (worker int, ok bool) {
+	w, f := &a.wanted[0], &a.forecast
+	if len(a.wanted) > 1 || w.ref == 0 || len(q.Avoid) > 0 || w.credit >= f.fetch.cost(demandOf(w.size)) {
+		return 0, false
+	}
+	if holders := a.dir.segments.At(w.ref).holders; len(holders) == 1 {
+		worker = int(holders[0].worker)
+	} else if worker = home; a.dir.copyOn(w.ref, home) == 0 {
+		return 0, false
+	}
+	b := &f.workers[worker]
+	return worker, b.run.factor <= 1 && f.wait(b, a.now) == 0
 }
 
 // choose returns the cheapest candidate, the earliest of them on a tie.

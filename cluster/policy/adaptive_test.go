@@ -3,6 +3,7 @@ package policy_test
 import (
 	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -164,6 +165,35 @@ func TestAdaptiveShunsFrozenAndFailingWorkers(t *testing.T) {
 		}
 		if lost > 6 {
 			t.Errorf("fails %v: %d queries went to the broken worker", fails, lost)
+		}
+	}
+}
+
+func TestAdaptiveAllowsForOtherCoordinators(t *testing.T) {
+	for queued, stays := range map[int]bool{0: true, 100_000: false} {
+		d := drive(t, "adaptive", policy.Config{}, 2)
+		first := d.pick("key")
+		d.Done(first, policy.Reply{Report: policy.Report{
+			Sizes: []int64{1}, Fetches: 1, FetchedBytes: 1, Fetch: time.Second, Run: time.Millisecond, Queued: queued, Capacity: 9,
+		}})
+		if (d.pick("key").Worker == first.Worker) != stays {
+			t.Errorf("with %d queries of others on the holder, staying should be %v", queued, stays)
+		}
+	}
+}
+
+func TestAdaptiveKnowsWhetherFetchesHoldUpHits(t *testing.T) {
+	for _, serial := range []bool{false, true} {
+		d := drive(t, "adaptive", policy.Config{}, 2)
+		first := d.pick("key")
+		d.Done(first, policy.Reply{Report: policy.Report{
+			Sizes: []int64{1}, Fetches: 1, FetchedBytes: 1, Fetch: time.Second, Run: time.Millisecond, Serial: serial, Capacity: 99,
+		}})
+		for _, cold := range strings.Split("abcdefghijklmnopqrst", "") {
+			d.pick(cold, 1-first.Worker)
+		}
+		if stays := d.pick("key").Worker == first.Worker; stays == serial {
+			t.Errorf("serial %v: behind 20 fetches, staying is %v", serial, stays)
 		}
 	}
 }

@@ -2,10 +2,14 @@ package policy
 
 import (
 	"math"
+	"time"
 
 	"github.com/hashindex/hashindex/internal/earliest"
 	"github.com/hashindex/hashindex/internal/slab"
 )
+
+// inSeconds is Duration.Seconds without its divisions.
+func inSeconds(d time.Duration) float64 { return float64(d) * 1e-9 }
 
 // work is what some queries are expected to take.
 type work struct{ run, fetch demand }
@@ -140,7 +144,7 @@ func (f *forecast) pop(worker int, ref slab.Ref) slab.Ref {
 
 // answered follows the pops of a query, and learns from its reply.
 func (f *forecast) answered(worker int, r *Reply) {
-	b, now := &f.workers[worker], r.Now.Seconds()
+	b, now := &f.workers[worker], inSeconds(r.Now)
 	f.queries--
 	b.queries--
 	b.head = work{}
@@ -177,8 +181,8 @@ func (f *forecast) learn(b *backlog, r *Report) {
 			p.observe(l, seconds, l.cost(demand{int32(count), int32(count), bytes}))
 		}
 	}
-	sample(&f.run, &b.run, len(r.Sizes), sum(r.Sizes), r.Run.Seconds())
+	sample(&f.run, &b.run, len(r.Sizes), sum(r.Sizes), inSeconds(r.Run))
 	if r.Hits+r.Fetches == len(r.Sizes) { // a read that it only joined says nothing of the store
-		sample(&f.fetch, &b.fetch, r.Fetches, r.FetchedBytes, r.Fetch.Seconds())
+		sample(&f.fetch, &b.fetch, r.Fetches, r.FetchedBytes, inSeconds(r.Fetch))
 	}
 }

@@ -234,8 +234,13 @@ func TestHotHashLeastLoadedLevelsTheGroup(t *testing.T) {
 		d.hit(d.pick("hot"), 1)
 	}
 	loads := make([]int, 8)
+	var last policy.Ticket
 	for range 80 {
-		loads[d.pick("hot").Worker]++
+		last = d.pick("hot")
+		loads[last.Worker]++
+	}
+	if d.hit(last, 1); d.pick("hot").Worker != last.Worker {
+		t.Error("the worker that answered is not the least loaded")
 	}
 	if diff := cmp.Diff(slices.Repeat([]int{10}, 8), loads); diff != "" {
 		t.Error(diff)

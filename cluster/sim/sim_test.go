@@ -147,6 +147,14 @@ func TestThePolicyHearsOfATaskOnlyAsItCompletes(t *testing.T) {
 	}
 }
 
+func TestACompletionComesBeforeAnArrivalAtTheSameTime(t *testing.T) {
+	p := newSpy(t, "bounded") // which would spill a second query in flight
+	_, err := sim.Run(sim.Config{ScanRate: 1, Bandwidth: 1}, p, replay(query(0, 1), query(2*time.Second, 1)))
+	if err != nil || p.picks[0] != p.picks[1] {
+		t.Errorf("the picks were %v, %v", p.picks, err)
+	}
+}
+
 func TestHottestCountsCopies(t *testing.T) {
 	var r sim.Recorder
 	for w := range 3 {
