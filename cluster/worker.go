@@ -114,37 +114,6 @@ func NewWorker[Q, R any](cfg WorkerConfig, store Store, handler Handler[Q, R]) (
 	}, nil
 }
 
-// A call is a query on a worker, and the context that the handler gets.
-type call struct {
-	context.Context
-	cancel  context.CancelCauseFunc
-	worker  *string // its name
-	place   int     // in Worker.calls
-	hasTurn bool
-
-	// Room for a query of one segment, which so needs no other allocation.
-	segment [1]Segment
-	size    [1]int64
-}
-
-type workerNameKey struct{}
-
-func (c *call) Value(key any) any {
-	if key == (workerNameKey{}) {
-		return c.worker
-	}
-	return c.Context.Value(key)
-}
-
-// WorkerName returns the name of the worker that passed ctx to a [Handler] or a
-// [Store], and "" for any other context.
-func WorkerName(ctx context.Context) string {
-	if name, ok := ctx.Value(workerNameKey{}).(*string); ok {
-		return *name
-	}
-	return ""
-}
-
 // Serve fetches the segments that the cache lacks, waits for a turn, and runs
 // the handler on the calling goroutine. Concurrent misses of a segment share one
 // read, which is cancelled only when all of them have been.
@@ -161,9 +130,8 @@ func (w *Worker[Q, R]) Lend(ctx context.Context, query Q, segments []string, use
 	if err := cmp.Or(checkSegments(segments), ctx.Err()); err != nil {
 		return resp, err
 	}
-	c := &call{worker: &w.cfg.Name}
-	c.Context, c.cancel = context.WithCancelCause(ctx)
-	defer c.cancel(nil)
+	c := &call{Context: ctx, worker: &w.cfg.Name}
+	defer c.end()
 	if err := w.accept(c); err != nil {
 		return resp, err
 	}
@@ -287,7 +255,7 @@ func (w *Worker[Q, R]) stop(cancel bool) {
 	w.draining = true
 	if cancel {
 		for _, c := range w.calls {
-			c.cancel(ErrDraining)
+			c.own().cancel(ErrDraining)
 		}
 	}
 }

@@ -88,9 +88,9 @@ func FuzzTrace(f *testing.F) {
 	})
 }
 
-// FuzzTraceKeys has the standard library write keys as CSV and as JSON, and
+// FuzzKeysOfTrace has the standard library write keys as CSV and as JSON, and
 // wants exactly those keys back.
-func FuzzTraceKeys(f *testing.F) {
+func FuzzKeysOfTrace(f *testing.F) {
 	f.Add("a|b,c|\"d\"|e\nf|key| g|# h", uint8(0))
 	f.Add("é;|東京\t1|\\|-", uint8(1))
 	f.Fuzz(func(t *testing.T, joined string, choice uint8) {
