@@ -1,14 +1,20 @@
 package bench
 
 import (
+	"flag"
 	"fmt"
 	"runtime"
+	"slices"
 	"testing"
 
 	"github.com/cockroachdb/swiss"
 
 	"github.com/hashindex/hashindex/cuckoo"
 )
+
+// With -count, one implementation's samples all come before the next one's, so a
+// busy spell on the machine skews their ratio.
+var rounds = flag.Int("rounds", 1, "times that the implementations take turns in BenchmarkMapGet")
 
 // A mapImpl is one implementation of a map. Each has its own loops, so that
 // every operation is a direct call, as it is in a user's code.
@@ -111,28 +117,33 @@ func mapBenchGet[K comparable](b *testing.B, family mapKeys[K], presized bool) {
 		stored := mapLazy(func(b *testing.B) []K { return family.stored(b, n) })
 		present := mapLazy(func(b *testing.B) []K { return family.probes(b, 0, n) })
 		absent := mapLazy(func(b *testing.B) []K { return family.probes(b, n, n) })
-		for _, impl := range mapImpls[K]() {
-			filled := mapLazy(func(b *testing.B) mapFilled[K] {
+		impls := mapImpls[K]()
+		filled := make([]func(*testing.B) mapFilled[K], len(impls))
+		for i, impl := range impls {
+			filled[i] = mapLazy(func(b *testing.B) mapFilled[K] {
 				if presized {
 					return impl.fill(n, stored(b))
 				}
 				return impl.fill(0, stored(b))
 			})
-			run := func(find string, f func(b *testing.B)) {
-				b.Run(fmt.Sprintf("keys=%s/n=%d/find=%s/impl=%s", family.name, n, find, impl.name), f)
+		}
+		finds := []string{"present", "absent"}
+		if n >= 1e6 {
+			finds = append(finds, "batch")
+		}
+		for _, find := range slices.Repeat(finds, *rounds) {
+			for i, impl := range impls {
+				b.Run(fmt.Sprintf("keys=%s/n=%d/find=%s/impl=%s", family.name, n, find, impl.name), func(b *testing.B) {
+					switch m := filled[i](b); {
+					case find == "absent":
+						mapTimeGets(b, m.get, absent(b), 0)
+					case find == "batch" && m.getBatch != nil:
+						mapTimeGets(b, m.getBatch, present(b), 1)
+					default:
+						mapTimeGets(b, m.get, present(b), 1)
+					}
+				})
 			}
-			run("present", func(b *testing.B) { mapTimeGets(b, filled(b).get, present(b), 1) })
-			run("absent", func(b *testing.B) { mapTimeGets(b, filled(b).get, absent(b), 0) })
-			if n < 1e6 {
-				continue
-			}
-			run("batch", func(b *testing.B) {
-				get := filled(b).getBatch
-				if get == nil {
-					get = filled(b).get
-				}
-				mapTimeGets(b, get, present(b), 1)
-			})
 		}
 	}
 }

@@ -22,11 +22,14 @@ import (
 	"time"
 )
 
+// defaultPattern leaves out the variants that no target rests on.
+const defaultPattern = `(Get|Put|Map|Memory|Acquire|Route|Hit|Insert|Churn|Remap\w+)$`
+
 func main() {
 	var r runner
-	flag.StringVar(&r.pattern, "bench", ".", "run the top-level benchmarks that match this `regexp`")
-	flag.IntVar(&r.count, "count", 3, "samples of each benchmark, of which the median counts")
-	flag.DurationVar(&r.benchtime, "benchtime", 40*time.Millisecond, "the least time for a sample")
+	flag.StringVar(&r.pattern, "bench", defaultPattern, "run the top-level benchmarks that match this `regexp`")
+	flag.IntVar(&r.count, "count", 5, "samples of each quick benchmark, of which the median counts")
+	flag.DurationVar(&r.benchtime, "benchtime", 30*time.Millisecond, "the least time for a sample")
 	out := flag.String("out", filepath.Join("bench", "out"), "the `folder` to write to")
 	from := flag.String("from", "", "run nothing, and make the tables and plots from this `file` of results")
 	flag.Parse()

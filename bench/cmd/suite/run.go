@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,9 +21,17 @@ import (
 
 const benchPackage = "github.com/hashindex/hashindex/bench"
 
-// sampledOnce are the benchmarks that measure memory, or whose large cases take
-// seconds for one iteration.
-var sampledOnce = []string{"BenchmarkMapPut", "BenchmarkMapMemory", "BenchmarkConcurrentMemory", "BenchmarkRemapBuild"}
+// The implementations take turns, so that a busy spell on the machine slows them
+// alike. A benchmark is run in several processes to that end, except for those
+// that are slow to set up.
+var (
+	ownRounds   = regexp.MustCompile(`^BenchmarkMapGet`)
+	inOneGo     = regexp.MustCompile(`^Benchmark(ConcurrentMap|TableGet|TableChurn)$`)
+	sampledOnce = regexp.MustCompile(`^Benchmark(MapPut|TableInsert|Remap.*|.*Memory)$`)
+)
+
+// repeatSuffix is what package testing adds to the name of a later round.
+var repeatSuffix = regexp.MustCompile(`#\d+`)
 
 type runner struct {
 	pattern   string
@@ -65,12 +74,32 @@ func (r runner) run(ctx context.Context, path string) (err error) {
 }
 
 func (r runner) runOne(ctx context.Context, binary, name string, out io.Writer, bar *progressbar.ProgressBar) error {
-	count := r.count
-	if slices.Contains(sampledOnce, name) {
-		count = 1
+	args, processes := []string{"-test.run=^$", "-test.bench=^" + name + "$", "-test.benchtime=" + r.benchtime.String()}, 1
+	switch {
+	case ownRounds.MatchString(name):
+		args = append(args, "-rounds="+strconv.Itoa(r.count))
+	case inOneGo.MatchString(name):
+		args = append(args, "-test.count="+strconv.Itoa((r.count+1)/2))
+	case !sampledOnce.MatchString(name):
+		processes = r.count
 	}
-	cmd := exec.CommandContext(ctx, binary, "-test.run=^$", "-test.bench=^"+name+"$",
-		"-test.count="+strconv.Itoa(count), "-test.benchtime="+r.benchtime.String())
+	done := 0
+	for range processes {
+		err := eachLine(exec.CommandContext(ctx, binary, args...), func(line string) error {
+			done++
+			bar.Describe(fmt.Sprintf("%-24s %4d", strings.TrimPrefix(name, "Benchmark"), done))
+			_, err := fmt.Fprintln(out, repeatSuffix.ReplaceAllString(line, ""))
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// eachLine runs a command, and gives each line of its output to use.
+func eachLine(cmd *exec.Cmd, use func(string) error) error {
 	cmd.Stderr = os.Stderr
 	pipe, err := cmd.StdoutPipe()
 	if err == nil {
@@ -79,11 +108,11 @@ func (r runner) runOne(ctx context.Context, binary, name string, out io.Writer, 
 	if err != nil {
 		return err
 	}
-	lines := bufio.NewScanner(io.TeeReader(pipe, out))
-	for done := 0; lines.Scan(); done++ {
-		bar.Describe(fmt.Sprintf("%-24s %4d", strings.TrimPrefix(name, "Benchmark"), done))
+	lines := bufio.NewScanner(pipe)
+	for err == nil && lines.Scan() {
+		err = use(lines.Text())
 	}
-	if err := lines.Err(); err != nil {
+	if err := errors.Join(err, lines.Err()); err != nil {
 		return errors.Join(err, cmd.Process.Kill(), cmd.Wait())
 	}
 	return cmd.Wait()

@@ -18,10 +18,10 @@ BenchmarkRingGet/nodes=100/impl=hashindex-2    	1	10 ns/op
 BenchmarkRingGet/nodes=100/impl=groupcache-2   	1	80 ns/op
 BenchmarkRingGet/nodes=1000/impl=hashindex-2   	1	20 ns/op
 BenchmarkRingGet/nodes=1000/impl=groupcache-2  	1	320 ns/op
-BenchmarkMapGet/keys=random/n=10/find=absent/impl=gomap-2      	1	20 ns/op
-BenchmarkMapGet/keys=random/n=10/find=absent/impl=hashindex-2  	1	20 ns/op
-BenchmarkMapGet/keys=random/n=99/find=absent/impl=gomap-2      	1	90 ns/op
-BenchmarkMapGet/keys=random/n=99/find=absent/impl=hashindex-2  	1	10 ns/op
+BenchmarkMapGet/keys=uint64/n=10/find=absent/impl=gomap-2      	1	20 ns/op
+BenchmarkMapGet/keys=uint64/n=10/find=absent/impl=hashindex-2  	1	20 ns/op
+BenchmarkMapGet/keys=uint64/n=99/find=absent/impl=gomap-2      	1	90 ns/op
+BenchmarkMapGet/keys=uint64/n=99/find=absent/impl=hashindex-2  	1	10 ns/op
 PASS
 `
 
