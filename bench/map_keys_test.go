@@ -1,15 +1,12 @@
 package bench
 
 import (
-	"bufio"
-	"compress/gzip"
-	"fmt"
 	"math/rand/v2"
-	"os"
 	"strconv"
 	"strings"
 	"testing"
 
+	"github.com/hashindex/hashindex/bench/internal/cuckoolab"
 	"github.com/hashindex/hashindex/internal/testkit"
 )
 
@@ -99,25 +96,13 @@ func mapReadDocWords(b *testing.B) []uint64 {
 	if mapDocWordsRead != nil {
 		return mapDocWordsRead
 	}
-	file, err := os.Open(testkit.Data(b, "docword.kos.txt.gz"))
+	trace, err := cuckoolab.DocWords(testkit.Data(b, "docword.kos.txt.gz"), 20) // a table that large takes every key
 	if err != nil {
 		b.Fatal(err)
 	}
-	defer func() { _ = file.Close() }()
-	text, err := gzip.NewReader(file)
-	if err != nil {
-		b.Fatal(err)
-	}
-	var keys []uint64
-	lines := bufio.NewScanner(text)
-	for lines.Scan() {
-		var doc, word uint64
-		if n, _ := fmt.Sscan(lines.Text(), &doc, &word); n == 2 { // a header line has one number
-			keys = append(keys, doc<<32|word)
-		}
-	}
-	if err := lines.Err(); err != nil {
-		b.Fatal(err)
+	keys := make([]uint64, len(trace.Inserts))
+	for i, op := range trace.Inserts {
+		keys[i] = op.Key
 	}
 	mapDocWordsRead = keys
 	return keys

@@ -318,4 +318,3 @@ func TestAnOverwrittenObjectIsNeverMixed(t *testing.T) {
 	}
 	wg.Wait()
 }
-

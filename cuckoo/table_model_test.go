@@ -49,7 +49,7 @@ func tableTiny(rng *rand.Rand, hashes, slots, capacity int) cuckoo.TableConfig[i
 func TestTableCommands(t *testing.T) {
 	const keys = 20
 	plain := func(name string, op func(*looptest.Table) error) gopter.Gen {
-		return looptest.Commands(name, 1, func(table *looptest.Table, _ int) error { return op(table) })
+		return testkit.Commands(name, 1, func(table *looptest.Table, _ int) error { return op(table) })
 	}
 	testkit.Check(t, tableCases(300), commands.Prop(&commands.ProtoCommands{
 		InitialStateGen: gen.UInt64(),
@@ -64,9 +64,9 @@ func TestTableCommands(t *testing.T) {
 		DestroySystemUnderTestFunc: func(table commands.SystemUnderTest) { table.(*looptest.Table).Close() },
 		GenCommandFunc: func(commands.State) gopter.Gen {
 			return gen.Weighted([]gen.WeightedGen{
-				{Weight: 40, Gen: looptest.Commands("Put", keys, (*looptest.Table).Put)},
-				{Weight: 25, Gen: looptest.Commands("Delete", keys, (*looptest.Table).Delete)},
-				{Weight: 10, Gen: looptest.Commands("Fits", keys, (*looptest.Table).Fits)},
+				{Weight: 40, Gen: testkit.Commands("Put", keys, (*looptest.Table).Put)},
+				{Weight: 25, Gen: testkit.Commands("Delete", keys, (*looptest.Table).Delete)},
+				{Weight: 10, Gen: testkit.Commands("Fits", keys, (*looptest.Table).Fits)},
 				{Weight: 20, Gen: plain("Next", (*looptest.Table).Next)},
 				{Weight: 1, Gen: plain("Clear", (*looptest.Table).Clear)},
 			})

@@ -25,7 +25,7 @@ func (r *Ring[T]) AppendNeighbors(dst []ring.Node[T], name string, n int) []ring
 	}
 	var spread member.Spread
 	s.set.Start(&spread, n)
-	spread.Offer(first) // ahead of any other node at the same position
+	spread.Offer(first)                              // ahead of any other node at the same position
 	start := s.index.Probes(r.cfg.position(name)).At // turned, as the points are
 	for p := range s.index.Clockwise(uint64(start)) {
 		if spread.Done() {

@@ -125,7 +125,7 @@ func TestCaseNames(t *testing.T) {
 func TestForestCommands(t *testing.T) {
 	const n = 7
 	edge := func(name string, op func(*looptest.Forest, int, int) error) gopter.Gen {
-		return looptest.Commands(name, n*n, func(f *looptest.Forest, arg int) error {
+		return testkit.Commands(name, n*n, func(f *looptest.Forest, arg int) error {
 			return errors.Join(op(f, arg/n, arg%n), f.AskAll(n))
 		})
 	}

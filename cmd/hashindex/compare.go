@@ -44,7 +44,7 @@ var unsweepable = []string{"policy", "operators", "trace", "json", "report", "sw
 
 func (c *comparison) attach(cmd *cobra.Command) *cobra.Command {
 	c.define(cmd)
-	cmd.Flags().StringVar(&c.sweep, "sweep", "", "repeat for each value of one flag, as in `theta=0.8,1.3,2`")
+	cmd.Flags().StringVar(&c.sweep, "sweep", "", "repeat for each of one flag's values: `flag=a,b,c`")
 	cmd.Flags().BoolVar(&c.json, "json", false, "print JSON, and nothing else, on standard output")
 	cmd.Flags().StringVar(&c.report, "report", "", "write a self-contained HTML report to this `file`")
 	cmd.Args = cobra.NoArgs
@@ -75,6 +75,9 @@ func (c *comparison) run(cmd *cobra.Command) error {
 	}
 	if err := c.checkReport(); err != nil {
 		return err
+	}
+	if flag != "arrivals" {
+		c.noteUnused(cmd)
 	}
 	points := make([]point, len(values))
 	for i, value := range values {

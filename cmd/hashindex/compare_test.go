@@ -168,6 +168,17 @@ func TestExitStatusAndMessage(t *testing.T) {
 	}
 }
 
+func TestAFlagWithNoEffectIsPointedOut(t *testing.T) {
+	for line, want := range map[string]string{
+		"--utilization 0.5":                    "hashindex: --utilization has no effect without --arrivals poisson\n",
+		"--utilization 0.5 --arrivals poisson": "",
+	} {
+		if _, stderr, status := invoke(t.Context(), "", "simulate --queries 10 "+line); stderr != want || status != exitDone {
+			t.Errorf("%s: status %d, %q", line, status, stderr)
+		}
+	}
+}
+
 func TestAnInterruptStopsAComparison(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()

@@ -144,7 +144,7 @@ func (f *coordinatorFlags) run(cmd *cobra.Command, _ []string) error {
 	}
 	defer closeListener(listener)
 	// Connections, statistics and decoded results come on top of the responses.
-	limit, restore := limitServerMemory(float64(f.web.MemoryBytes) + 256<<20)
+	limit, restore := limitMemory(float64(f.web.MemoryBytes) + 256<<20)
 	defer restore()
 
 	// The pool outlives the signal, since requests that are draining need workers.

@@ -2,8 +2,6 @@ package main
 
 import (
 	"fmt"
-	"os"
-	"runtime/debug"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -35,23 +33,28 @@ func liveRunner(cmd *cobra.Command) experiment.Runner {
 	var (
 		prepared *experiment.Plan
 		store    *live.Store
+		need     int64 // bytes of segments
 	)
 	return func(plan *experiment.Plan, name string) (sim.Result, error) {
 		if plan != prepared {
-			need, err := live.Memory(plan.Cluster, plan.Workload.Segments(), plan.Queries)
-			if err == nil {
-				limitMemory(need)
+			var err error
+			if need, err = live.Memory(plan.Cluster, plan.Workload.Segments(), plan.Queries); err == nil {
 				store, err = live.NewStore(cmd.Context(), plan.Workload.Segments())
 			}
 			if err != nil {
 				return sim.Result{}, fmt.Errorf("%w (run moves real bytes: lower --segment-size, --cache or --workers, or use simulate)", err)
 			}
-			prepared = plan
+			if prepared = plan; plan.Span > time.Minute {
+				notef(cmd, "the arrivals alone take %v for each policy; simulate takes no real time", plan.Span.Round(time.Second))
+			}
 		}
 		scheduler, err := policy.New(name, plan.Policy)
 		if err != nil {
 			return sim.Result{}, err
 		}
+		// Evicted segments must not double the heap. The rest is for waiting queries.
+		_, restore := limitMemory(max(float64(need)+300e6, 1400e6))
+		defer restore()
 		bar := newProgress(cmd, name, plan.Workload.Len())
 		var first error
 		result, err := live.Run{Config: plan.Cluster, Store: store, Policy: scheduler, Answered: func(err error) {
@@ -65,13 +68,5 @@ func liveRunner(cmd *cobra.Command) experiment.Runner {
 			notef(cmd, "%s: the first error: %v", name, first)
 		}
 		return result, err
-	}
-}
-
-// limitMemory keeps evicted segments from doubling the heap before they are
-// collected, unless the user has set a limit.
-func limitMemory(segments int64) {
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(max(segments+segments/8+400e6, 1500e6))
 	}
 }

@@ -71,7 +71,7 @@ func (o *scenarioFlags) define(cmd *cobra.Command) {
 	f.Float64Var(&s.Generator.Change, "change", 0, "the share of segments replaced during the run, 0 to 1")
 	f.IntVar(&s.Generator.Drifts, "drifts", 0, "times that the hot segments change")
 
-	f.StringVar((*string)(&s.Schedule.Arrivals), "arrivals", string(workload.Batch), "when queries arrive: `batch|poisson|trace`")
+	f.StringVar((*string)(&s.Schedule.Arrivals), "arrivals", string(workload.Batch), "the `schedule` of the queries: batch, poisson or trace")
 	completeFrom(cmd, "arrivals", string(workload.Batch), string(workload.Poisson), string(workload.Trace))
 	f.IntVar(&s.Schedule.BatchSize, "batch-size", 500, "queries in a batch")
 	f.DurationVar(&o.batchEvery, "batch-every", o.batchEvery, "the time between batches")
@@ -142,6 +142,18 @@ func (o *scenarioFlags) check(cmd *cobra.Command) error {
 		}
 	}
 	return nil
+}
+
+// noteUnused tells of flags that belong to another kind of arrivals.
+func (o *scenarioFlags) noteUnused(cmd *cobra.Command) {
+	for _, f := range []struct {
+		name     string
+		arrivals workload.Arrivals
+	}{{"batch-size", workload.Batch}, {"batch-every", workload.Batch}, {"utilization", workload.Poisson}, {"speed", workload.Trace}} {
+		if cmd.Flags().Changed(f.name) && o.base.Schedule.Arrivals != f.arrivals {
+			notef(cmd, "--%s has no effect without --arrivals %s", f.name, f.arrivals)
+		}
+	}
 }
 
 // scenario returns what the flags describe, without its trace.

@@ -103,11 +103,11 @@ func (s server) serveHTTP(ctx context.Context, listener net.Listener, handler ht
 	}
 }
 
-// limitServerMemory has the garbage collector keep the process near the bytes of data
+// limitMemory has the garbage collector keep the process near the bytes of data
 // that it may hold, unless GOMEMLIMIT is set. The eighth on top is for the runtime,
 // buffers and garbage, and leaves another eighth for the program's own pages. It
 // returns the limit, and a function that restores the old one.
-func limitServerMemory(data float64) (limit int64, restore func()) {
+func limitMemory(data float64) (limit int64, restore func()) {
 	limit = -1 // which only asks
 	if os.Getenv("GOMEMLIMIT") == "" {
 		limit = int64(min(data+max(data/8, 32<<20), 1<<62))

@@ -54,7 +54,7 @@ func TestServerMemoryLimit(t *testing.T) {
 		want     int64
 	}{{"", 8 << 30, 9 << 30}, {"", 2 * math.MaxInt64, 1 << 62}, {"5GiB", 8 << 30, before}} {
 		t.Setenv("GOMEMLIMIT", test.variable)
-		limit, restore := limitServerMemory(test.data)
+		limit, restore := limitMemory(test.data)
 		restore()
 		if limit != test.want || debug.SetMemoryLimit(-1) != before {
 			t.Errorf("%+v: got %d", test, limit)

@@ -110,7 +110,7 @@ func (f *workerFlags) run(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	defer func() { _ = service.Close() }() // always nil
-	limit, restore := limitServerMemory(float64(f.worker.CacheBytes) + float64(f.worker.InFlightBytes))
+	limit, restore := limitMemory(float64(f.worker.CacheBytes) + float64(f.worker.InFlightBytes))
 	defer restore()
 
 	group, ctx := errgroup.WithContext(cmd.Context())

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/sim"
@@ -30,7 +31,8 @@ type Scenario struct {
 type Plan struct {
 	Workload *workload.Workload
 	Queries  iter.Seq2[workload.Query, error]
-	Cluster  sim.Config // resolved
+	Span     time.Duration // of the arrivals
+	Cluster  sim.Config    // resolved
 	Policy   policy.Config
 
 	generated bool
@@ -55,8 +57,9 @@ func (s Scenario) Plan(seed uint64) (*Plan, error) {
 		s.Schedule.Capacity -= cluster.ScanRate * (1 - 1/slowdown)
 	}
 	if p.Queries, err = p.Workload.Replay(s.Schedule); err == nil {
+		p.Span = p.Workload.Duration(s.Schedule)
 		if s.ResizeTo != 0 {
-			cluster.Resizes = append(cluster.Resizes, sim.Resize{At: p.Workload.Duration(s.Schedule) / 2, Workers: s.ResizeTo})
+			cluster.Resizes = append(cluster.Resizes, sim.Resize{At: p.Span / 2, Workers: s.ResizeTo})
 		}
 		p.Cluster, err = cluster.Resolve()
 	}

@@ -13,7 +13,6 @@ import (
 	"github.com/leanovate/gopter/commands"
 	"github.com/leanovate/gopter/gen"
 
-	"github.com/hashindex/hashindex/internal/looptest"
 	"github.com/hashindex/hashindex/internal/testkit"
 )
 
@@ -52,7 +51,7 @@ func (m Machine) Step(choose Choose) error {
 func CheckCommands(t *testing.T, cases int, build func(Choose) Machine) {
 	var ops []gopter.Gen
 	for i, op := range build(chooser(0)) {
-		ops = append(ops, looptest.Commands(op.Name, 1<<30, func(m Machine, seed int) error {
+		ops = append(ops, testkit.Commands(op.Name, 1<<30, func(m Machine, seed int) error {
 			return m[i].Run(chooser(seed))
 		}))
 	}
