@@ -175,8 +175,8 @@ func (p *listParser) add(lines ...line) error {
 }
 
 // structured matches the start of JSON, XML, an INI section or a YAML key, but
-// not an address such as [::1]:80.
-var structured = regexp.MustCompile(`^([{<]|\[([^0-9a-fA-F:]|[^:]*$))|^\S+:(\s|$)`)
+// not an address such as [::1]:80, or a colon within quotes.
+var structured = regexp.MustCompile(`^([{<]|\[([^0-9a-fA-F:]|[^:]*$))|^([^\s"'“‘]+|"[^"]*"|'[^']*'):(\s|$)`)
 
 func (p *listParser) addLine(l line) error {
 	if structured.MatchString(l.text) {
