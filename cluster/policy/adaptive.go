@@ -2,7 +2,6 @@ package policy
 
 import (
 	"math"
-	"slices"
 
 	"github.com/zeebo/xxh3"
 
@@ -77,7 +76,7 @@ func (a *adaptive) SetWorkers(workers ...ring.Node[int]) error {
 			// Its queue stays: a worker may leave, and return, with queries out.
 			a.dir.clear(number)
 			f.soonest.Delete(number)
-			b.name, b.slots, b.serial = name, 1, true
+			b.name, b.slots, b.perSlot, b.serial = name, 1, 1, true
 			b.run, b.fetch, b.busyUntil, b.failures = pace{factor: 1}, pace{factor: 1}, 0, 0
 			f.rank(number, a.now)
 		}
@@ -181,7 +180,8 @@ func (a *adaptive) idleHolder(q *Query, home int) (worker int, ok bool) {
 func (a *adaptive) choose(q *Query, near [nearNodes]int32) (worker int, ok bool) {
 	a.candidates = a.candidates[:0]
 	consider := func(worker int) {
-		if !slices.Contains(a.candidates, worker) && q.allows(worker) {
+		if b := &a.forecast.workers[worker]; b.considered != a.market.picks && q.allows(worker) {
+			b.considered = a.market.picks
 			a.candidates = append(a.candidates, worker)
 		}
 	}
@@ -212,7 +212,11 @@ func (a *adaptive) choose(q *Query, near [nearNodes]int32) (worker int, ok bool)
 	}
 	worker, least := a.candidates[0], math.Inf(1)
 	for _, c := range a.candidates {
-		if cost := a.cost(c, c == int(near[0])); cost < least {
+		wait := a.forecast.wait(&a.forecast.workers[c], a.now)
+		if wait >= least {
+			continue
+		}
+		if cost := wait + a.cost(c, c == int(near[0])); cost < least {
 			worker, least = c, cost
 		}
 	}
@@ -220,19 +224,19 @@ func (a *adaptive) choose(q *Query, near [nearNodes]int32) (worker int, ok bool)
 	return worker, true
 }
 
-// cost returns the seconds until a worker would finish the query, with each
+// cost returns the seconds that a worker would take over the query, with each
 // fetch at its price.
 func (a *adaptive) cost(worker int, home bool) float64 {
 	f := &a.forecast
 	b := &f.workers[worker]
-	t := f.wait(b, a.now)
+	t := 0.0
 	for i := range a.wanted {
 		w := &a.wanted[i]
 		d := demandOf(w.size)
 		t += f.run.cost(d) * b.run.factor
 		if a.dir.copyOn(w.ref, worker) == 0 {
 			displaces := a.dir.displaces(worker, w.size)
-			t += a.market.price(&w.quote, f.fetch.cost(d)*b.fetch.factor, float64(b.queries)/b.slots, home, displaces)
+			t += a.market.price(&w.quote, f.fetch.cost(d)*b.fetch.factor, float64(b.queries)*b.perSlot, home, displaces)
 		}
 	}
 	return t

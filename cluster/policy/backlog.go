@@ -36,11 +36,12 @@ func (d *dispatch) work() work {
 
 // A backlog is what is known of one worker's speed and queue. Times are in seconds.
 type backlog struct {
-	name   string // "" while the number is not a member's
-	run    pace
-	fetch  pace
-	slots  float64
-	serial bool
+	name    string // "" while the number is not a member's
+	run     pace
+	fetch   pace
+	slots   float64
+	perSlot float64 // 1/slots
+	serial  bool
 
 	queue   slab.List // of dispatches
 	queries int
@@ -50,6 +51,8 @@ type backlog struct {
 
 	busyUntil float64 // with other coordinators' queries, or shunned after failing
 	failures  int     // in a row
+
+	considered uint64 // the last pick that it was a candidate in
 }
 
 // A forecast tells how long each worker would take over a new query.
@@ -76,7 +79,7 @@ func (f *forecast) occupies(b *backlog, w *work) float64 {
 	if b.serial {
 		t += f.fetch.cost(w.fetch) * b.fetch.factor
 	}
-	return t / b.slots
+	return t * b.perSlot
 }
 
 // wait returns how long a query sent now would wait for its turn.
@@ -99,7 +102,9 @@ func (f *forecast) wait(b *backlog, now float64) float64 {
 		return t + max(left-head, 0)
 	}
 	// Where queries vary in cost, the one found running is probably a long one.
-	left += 1.5 * min(f.run.noise, 3) * f.occupies(b, &work{run: b.head.run})
+	if f.run.noise > 0.01 {
+		left += 1.5 * min(f.run.noise, 3) * f.occupies(b, &work{run: b.head.run})
+	}
 	return t + f.occupies(b, &b.total) - head + left
 }
 
@@ -173,7 +178,7 @@ func (f *forecast) learn(b *backlog, r *Report) {
 	if b.name != "" {
 		f.slots += slots - b.slots
 	}
-	b.slots, b.serial = slots, r.Serial
+	b.slots, b.perSlot, b.serial = slots, 1/slots, r.Serial
 	sample := func(l *line, p *pace, count int, bytes int64, seconds float64) {
 		if count > 0 && bytes >= 0 && seconds >= 0 {
 			n := float64(count)
