@@ -100,6 +100,6 @@ func plotTargets(scores []score, path string) error {
 	p.NominalY(names...)
 	p.Legend.Add("measured", bars)
 	p.Legend.Add("target", marks)
-	p.X.Max *= 1.05
+	p.X.Max, p.Y.Min, p.Y.Max = p.X.Max*1.05, -1, float64(len(names))
 	return p.Save(21*vg.Centimeter, vg.Length(40+17*len(scores)), path)
 }

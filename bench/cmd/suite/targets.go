@@ -19,9 +19,9 @@ type target struct {
 
 var targets = []target{
 	{"ring.Get, worst size", "RingGet", "", "groupcache", 6, true},
-	{"ring.Get, worst of 10 to 1,000 nodes", "RingGet", `nodes=10{1,3}$`, "jump", 1, true},
+	{"ring.Get, worst to 1,000 nodes", "RingGet", `nodes=10{1,3}$`, "jump", 1, true},
 	{"multiprobe.Get, 1,000 nodes", "MultiprobeGet", `nodes=1000$`, "groupcache", 3, false},
-	{"LBMP Acquire and Release, 1,000 nodes", "MultiprobeAcquire", `nodes=1000$`, "groupcache", 4, false},
+	{"LBMP lease, 1,000 nodes", "MultiprobeAcquire", `nodes=1000$`, "groupcache", 4, false},
 	{"rangehash.Get, 1,000 nodes", "RangehashGet", `nodes=1000$`, "rendezvous", 4, false},
 	{"Map.Get present, uint64", "MapGet", "keys=uint64 .*present", "gomap", 1.5, false},
 	{"Map.Get absent, uint64", "MapGet", "keys=uint64 .*absent", "gomap", 2, false},
