@@ -7,6 +7,9 @@
 //   - [ConcurrentMap] is a typed [sync.Map] whose readers take no lock.
 //   - [Table] has a fixed size, and knows in advance whether a key will fit.
 //
+// Under the build tag purego, keys other than integers, pointers and strings are
+// hashed by reflection, which is slower and may allocate.
+//
 // # Map
 //
 // A key's hash picks a shard, a home bucket in the shard, and a one-byte tag.

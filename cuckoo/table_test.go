@@ -350,14 +350,8 @@ func TestTableLetsGoOfValues(t *testing.T) {
 }
 
 func TestTableDoesNotAllocate(t *testing.T) {
-	type mixed struct {
-		id   any
-		tags [2]any
-	}
 	tableAllocatesNothing(t, cuckoo.TableConfig[int]{}, func(i int) int { return i })
 	tableAllocatesNothing(t, cuckoo.TableConfig[string]{Hashes: 3, Slots: 4}, strconv.Itoa)
-	tableAllocatesNothing(t, cuckoo.TableConfig[any]{}, func(i int) any { return i })
-	tableAllocatesNothing(t, cuckoo.TableConfig[mixed]{}, func(i int) mixed { return mixed{i, [2]any{"x"}} })
 	tableAllocatesNothing(t, cuckoo.TableConfig[int]{Hash: tableMix(1)}, func(i int) int { return i })
 }
 
