@@ -7,5 +7,6 @@
 //	rangehash     HotHash: a hot key gets more nodes
 //	cuckoo        Map, ConcurrentMap, and SmartCuckoo's fixed-size Table
 //	pseudoforest  the loop prediction behind Table
+//	adapter       placements for go-redis, gomemcache and an HTTP proxy
 //	cluster       coordinators and caching workers
 package hashindex

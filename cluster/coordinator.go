@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hashindex/hashindex/cluster/policy"
+	"github.com/hashindex/hashindex/internal/field"
 )
 
 // CoordinatorConfig configures a [Coordinator]. The zero value gives the defaults.
@@ -50,14 +50,14 @@ type Coordinator[Q, R any] struct {
 
 // NewCoordinator returns a coordinator with no workers yet.
 func NewCoordinator[Q, R any](cfg CoordinatorConfig) (*Coordinator[Q, R], error) {
-	err := notNegative("Attempts", cfg.Attempts)
+	err := field.Default("cluster: Attempts", &cfg.Attempts, 4)
 	if err == nil && cfg.Policy == nil {
 		cfg.Policy, err = policy.New(policy.Default, policy.Config{})
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &Coordinator[Q, R]{attempts: cmp.Or(cfg.Attempts, 4), start: time.Now(), policy: cfg.Policy}, nil
+	return &Coordinator[Q, R]{attempts: cfg.Attempts, start: time.Now(), policy: cfg.Policy}, nil
 }
 
 // Do runs a query on one worker, with all its segments. If the worker is

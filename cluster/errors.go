@@ -57,11 +57,3 @@ func storeError(id string, err error) error {
 	}
 	return fmt.Errorf("%w: segment %q: %w", ErrStore, id, err)
 }
-
-// notNegative is the check of a config field whose zero means its default.
-func notNegative[N ~int | ~int64](field string, value N) error {
-	if value < 0 {
-		return fmt.Errorf("cluster: %s is %v, and must not be negative", field, value)
-	}
-	return nil
-}

@@ -84,32 +84,59 @@ func (l *Local[Q, R]) AddWorker(names ...string) error {
 	return nil
 }
 
-// DrainWorker sends a worker no more queries, lets it answer those it has, and
-// closes it. If ctx ends first, it closes the worker as RemoveWorker does and
-// returns the error of ctx. An unknown name is ignored.
-func (l *Local[Q, R]) DrainWorker(ctx context.Context, name string) error {
-	return l.stopWorker(name, func(w *Worker[Q, R]) error { return w.Drain(ctx) })
-}
-
-// RemoveWorker closes a worker at once. Its queries are cancelled, and run again
-// on the others. An unknown name is ignored.
-func (l *Local[Q, R]) RemoveWorker(name string) error {
-	return l.stopWorker(name, (*Worker[Q, R]).Close)
-}
-
-func (l *Local[Q, R]) stopWorker(name string, stop func(*Worker[Q, R]) error) error {
-	l.mu.Lock()
-	w := l.workers[name]
-	err := l.Remove(name)
-	l.mu.Unlock()
-	if w == nil || err != nil {
-		return err
+// DrainWorker sends the named workers no more queries, lets them answer those
+// they have, and closes them. If ctx ends first, it closes them as RemoveWorker
+// does and returns the error of ctx. An unknown name is ignored.
+func (l *Local[Q, R]) DrainWorker(ctx context.Context, names ...string) error {
+	workers, err := l.withdraw(names)
+	for _, w := range workers {
+		err = cmp.Or(err, w.Drain(ctx))
 	}
-	err = errors.Join(stop(w), w.Close())
+	return cmp.Or(err, l.close(workers))
+}
+
+// RemoveWorker closes the named workers at once. Their queries are cancelled,
+// and run again on the others. An unknown name is ignored.
+func (l *Local[Q, R]) RemoveWorker(names ...string) error {
+	workers, err := l.withdraw(names)
+	return cmp.Or(err, l.close(workers))
+}
+
+// withdraw takes the named workers out of the coordinator, and returns them.
+func (l *Local[Q, R]) withdraw(names []string) (map[string]*Worker[Q, R], error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.workers[name] == w {
-		delete(l.workers, name)
+	if err := l.Remove(names...); err != nil {
+		return nil, err
+	}
+	workers := map[string]*Worker[Q, R]{}
+	for _, name := range names {
+		if w := l.workers[name]; w != nil {
+			workers[name] = w
+		}
+	}
+	return workers, nil
+}
+
+// close closes the workers, and frees their names.
+func (l *Local[Q, R]) close(workers map[string]*Worker[Q, R]) error {
+	err := closeAll(workers)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for name, w := range workers {
+		if l.workers[name] == w {
+			delete(l.workers, name)
+		}
+	}
+	return err
+}
+
+func closeAll[Q, R any](workers map[string]*Worker[Q, R]) (err error) {
+	for _, w := range workers {
+		w.stop(true) // all of them, before waiting for any
+	}
+	for _, w := range workers {
+		err = errors.Join(err, w.Close())
 	}
 	return err
 }
@@ -126,15 +153,7 @@ func (l *Local[Q, R]) Stats() map[string]WorkerStats {
 // Close cancels the queries under way, which return [ErrClosed], and waits for
 // every handler and read to return. It may be repeated.
 func (l *Local[Q, R]) Close() error {
-	err := l.Coordinator.Close()
-	workers := l.snapshot()
-	for _, w := range workers {
-		w.stop(true) // all of them, before waiting for any
-	}
-	for _, w := range workers {
-		err = errors.Join(err, w.Close())
-	}
-	return err
+	return errors.Join(l.Coordinator.Close(), closeAll(l.snapshot()))
 }
 
 func (l *Local[Q, R]) snapshot() map[string]*Worker[Q, R] {

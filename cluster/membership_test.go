@@ -107,6 +107,22 @@ func TestADrainOutOfTimeMovesItsQueries(t *testing.T) {
 	})
 }
 
+func TestSeveralWorkersLeaveInOneCall(t *testing.T) {
+	for name, leave := range map[string]func(l *cluster.Local[string, string], names ...string) error{
+		"remove": (*cluster.Local[string, string]).RemoveWorker,
+		"drain": func(l *cluster.Local[string, string], names ...string) error {
+			return l.DrainWorker(context.Background(), names...)
+		},
+	} {
+		l := newLocal(t, cluster.LocalConfig{Workers: 3}, &store{}, concat)
+		must(t, leave(l, "worker-0", "unknown", "worker-2", "worker-0"))
+		if stats, r := l.Stats(), ask(t, l, "a"); len(stats) != 1 || len(l.Members()) != 1 || r.Worker != "worker-1" {
+			t.Errorf("%s: %s answered, and the workers are %v", name, r.Worker, stats)
+		}
+		must(t, l.AddWorker("worker-0", "worker-2"))
+	}
+}
+
 // synctest.Test fails if a goroutine is left.
 func TestCloseEndsEverything(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {

@@ -38,11 +38,11 @@ func (w *Worker[Q, R]) Stats() WorkerStats {
 
 // MemberStats describes a worker as a [Coordinator] sees it.
 type MemberStats struct {
-	Name   string
-	Load   int   // queries sent and not yet answered
-	Served int64 // queries answered since it joined
-	Hits   int64 // those of them that were hits
-	Failed int64 // queries that it could not take or finish, and so may have been retried
+	Name   string `json:"name"`
+	Load   int    `json:"load"`   // queries sent and not yet answered
+	Served int64  `json:"served"` // queries answered since it joined
+	Hits   int64  `json:"hits"`   // those of them that were hits
+	Failed int64  `json:"failed"` // queries that it could not take or finish, and so may have been retried
 }
 
 // Members returns the coordinator's workers, in order of name.
@@ -71,8 +71,8 @@ func (r *recent) add(ids []string) {
 
 // A HotSegment is one that recent queries have named.
 type HotSegment struct {
-	ID    string
-	Share float64 // of the last 1,024 segments named
+	ID    string  `json:"id"`
+	Share float64 `json:"share"` // of the last 1,024 segments named
 }
 
 // Hot returns up to n of the segments that recent queries named most, hottest

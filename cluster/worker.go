@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/hashindex/hashindex/cluster/policy"
+	"github.com/hashindex/hashindex/internal/field"
 )
 
 // WorkerConfig configures a [Worker]. The zero value gives the defaults.
@@ -45,17 +46,12 @@ type WorkerConfig struct {
 
 func (cfg WorkerConfig) withDefaults() (WorkerConfig, error) {
 	err := cmp.Or(
-		notNegative("CacheBytes", cfg.CacheBytes),
-		notNegative("InFlightBytes", cfg.InFlightBytes),
-		notNegative("Concurrency", cfg.Concurrency),
-		notNegative("Queue", cfg.Queue),
-		notNegative("FetchTimeout", cfg.FetchTimeout),
+		field.Default("cluster: CacheBytes", &cfg.CacheBytes, 256<<20),
+		field.Default("cluster: InFlightBytes", &cfg.InFlightBytes, 256<<20),
+		field.Default("cluster: Concurrency", &cfg.Concurrency, runtime.GOMAXPROCS(0)),
+		field.Default("cluster: Queue", &cfg.Queue, 16384),
+		field.Default("cluster: FetchTimeout", &cfg.FetchTimeout, 2*time.Minute),
 	)
-	cfg.CacheBytes = cmp.Or(cfg.CacheBytes, 256<<20)
-	cfg.InFlightBytes = cmp.Or(cfg.InFlightBytes, 256<<20)
-	cfg.Concurrency = cmp.Or(cfg.Concurrency, runtime.GOMAXPROCS(0))
-	cfg.Queue = cmp.Or(cfg.Queue, 16384)
-	cfg.FetchTimeout = cmp.Or(cfg.FetchTimeout, 2*time.Minute)
 	return cfg, err
 }
 

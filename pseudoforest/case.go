@@ -1,6 +1,6 @@
 package pseudoforest
 
-import "strconv"
+import "github.com/hashindex/hashindex/internal/field"
 
 // A Case is the way in which a new edge meets the graph. A vertex is new when
 // it has no edge.
@@ -20,24 +20,11 @@ const (
 // CaseCounts holds a count for each case, and is indexed by [Case].
 type CaseCounts [SameMaximal + 1]uint64
 
-var caseNames = [...]string{
-	TwoNew:         "TwoNew",
-	OneNew:         "OneNew",
-	SameOpen:       "SameOpen",
-	BothOpen:       "BothOpen",
-	OpenAndMaximal: "OpenAndMaximal",
-	BothMaximal:    "BothMaximal",
-	SameMaximal:    "SameMaximal",
-}
-
 // Fits reports whether the graph is still a pseudoforest with the edge added.
 // It is false for [BothMaximal] and [SameMaximal], where kicks would never end.
 func (c Case) Fits() bool { return TwoNew <= c && c < BothMaximal }
 
 // String returns the name of the constant.
 func (c Case) String() string {
-	if c < TwoNew || c > SameMaximal {
-		return "Case(" + strconv.Itoa(int(c)) + ")"
-	}
-	return caseNames[c]
+	return field.Name("Case", c, "TwoNew", "OneNew", "SameOpen", "BothOpen", "OpenAndMaximal", "BothMaximal", "SameMaximal")
 }

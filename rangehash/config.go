@@ -3,6 +3,8 @@ package rangehash
 import (
 	"fmt"
 	"math"
+
+	"github.com/hashindex/hashindex/internal/field"
 )
 
 // A Sizing is a rule for how many nodes a key of a given hotness gets.
@@ -20,15 +22,7 @@ const (
 )
 
 // String returns "arc" or "count".
-func (s Sizing) String() string {
-	switch s {
-	case Arc:
-		return "arc"
-	case Count:
-		return "count"
-	}
-	return fmt.Sprintf("Sizing(%d)", int(s))
-}
+func (s Sizing) String() string { return field.Name("Sizing", s, "arc", "count") }
 
 // Config sets up a Ring. The zero Config is the paper's Algorithm 1.
 type Config struct {

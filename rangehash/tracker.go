@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 	"sync"
+
+	"github.com/hashindex/hashindex/internal/field"
 )
 
 // MaxWindow is the greatest TrackerConfig.Window.
@@ -29,15 +31,7 @@ const (
 
 // String returns "on-drift", "static" or "never-expire".
 func (r Refresh) String() string {
-	switch r {
-	case OnDrift:
-		return "on-drift"
-	case Static:
-		return "static"
-	case NeverExpire:
-		return "never-expire"
-	}
-	return fmt.Sprintf("Refresh(%d)", int(r))
+	return field.Name("Refresh", r, "on-drift", "static", "never-expire")
 }
 
 // TrackerConfig sets up a Tracker. The zero TrackerConfig gives good defaults.

@@ -9,6 +9,7 @@ import (
 	"unsafe"
 
 	"github.com/hashindex/hashindex/internal/circle"
+	"github.com/hashindex/hashindex/internal/field"
 )
 
 // A Dialect is one memcached client's variant of ketama, for a Ring that must
@@ -40,10 +41,7 @@ const (
 
 // String returns the client's name, or "off" for the zero Dialect.
 func (d Dialect) String() string {
-	if d < 0 || d > Twemproxy {
-		return "Dialect(" + strconv.Itoa(int(d)) + ")"
-	}
-	return [...]string{"off", "libmemcached", "spymemcached", "twemproxy"}[d]
+	return field.Name("Dialect", d, "off", "libmemcached", "spymemcached", "twemproxy")
 }
 
 const (

@@ -28,9 +28,9 @@ type Worker struct {
 	Weight float64
 }
 
-// Check returns an error unless Addr is an IP address or a host name, with a
+// Validate returns an error unless Addr is an IP address or a host name, with a
 // port number, and Weight is finite and not negative.
-func (w Worker) Check() error {
+func (w Worker) Validate() error {
 	if err := checkAddr(w.Addr); err != nil {
 		return fmt.Errorf("discovery: address %.300q: %w", w.Addr, err)
 	}
@@ -79,7 +79,7 @@ func Static(addrs ...string) (Source, error) {
 	workers, seen := make(static, len(addrs)), map[string]bool{}
 	for i, addr := range addrs {
 		workers[i].Addr = addr
-		if err := workers[i].Check(); err != nil {
+		if err := workers[i].Validate(); err != nil {
 			return nil, err
 		}
 		if seen[addr] {

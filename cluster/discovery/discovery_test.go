@@ -23,12 +23,12 @@ func TestCheck(t *testing.T) {
 		"::1:80": false, "a b:80": false, "unix:///x:80": false, "a/b:80": false, "a\n:80": false, "\xff:80": false,
 		"[fe80::1%\n]:80": false, strings.Repeat("a", 255) + ":80": false,
 	} {
-		if err := (discovery.Worker{Addr: addr}).Check(); (err == nil) != ok {
+		if err := (discovery.Worker{Addr: addr}).Validate(); (err == nil) != ok {
 			t.Errorf("%q: %v", addr, err)
 		}
 	}
 	for _, weight := range []float64{-1, math.NaN(), math.Inf(1)} {
-		if err := (discovery.Worker{Addr: "a:1", Weight: weight}).Check(); err == nil || !strings.Contains(err.Error(), "Weight") {
+		if err := (discovery.Worker{Addr: "a:1", Weight: weight}).Validate(); err == nil || !strings.Contains(err.Error(), "Weight") {
 			t.Errorf("weight %v: %v", weight, err)
 		}
 	}

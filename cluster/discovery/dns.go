@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/hashindex/hashindex/internal/field"
 )
 
 // A Resolver looks up a name's addresses, as a [net.Resolver] does.
@@ -37,13 +38,12 @@ type dns struct {
 // are ignored, so that a worker with both counts once. A lookup that fails or
 // finds nothing leaves the last list standing.
 func DNS(cfg DNSConfig, addr string) (Source, error) {
-	if err := (Worker{Addr: addr}).Check(); err != nil {
+	if err := (Worker{Addr: addr}).Validate(); err != nil {
 		return nil, err
 	}
-	if cfg.Interval < 0 {
-		return nil, fmt.Errorf("discovery: Interval is %v, and must not be negative", cfg.Interval)
+	if err := field.Default("discovery: Interval", &cfg.Interval, 2*time.Second); err != nil {
+		return nil, err
 	}
-	cfg.Interval = cmp.Or(cfg.Interval, 2*time.Second)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	if cfg.Resolver == nil {
 		cfg.Resolver = net.DefaultResolver

@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/hashindex/hashindex/cluster/httpapi"
+	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/internal/nettest"
 )
 
@@ -47,7 +47,7 @@ func (f *fleet) three(args ...string) ([]*process, *front, *traffic) {
 	return workers, front, load
 }
 
-func loaded(m httpapi.Member) bool { return m.Load > 0 }
+func loaded(m cluster.MemberStats) bool { return m.Load > 0 }
 
 func TestWorkerKilled(t *testing.T) {
 	workers, front, load := newFleet(t).three("--health-patience=1m")
@@ -145,7 +145,7 @@ func TestSIGTERMDrainsBothServers(t *testing.T) {
 	answer := make(chan error, 1)
 	go func() { answer <- f.checkScan(front, 0) }()
 	<-arrived
-	front.awaitMember(worker, "has the whole scan", func(m httpapi.Member) bool { return m.Load == len(f.tables) })
+	front.awaitMember(worker, "has the whole scan", func(m cluster.MemberStats) bool { return m.Load == len(f.tables) })
 	nettest.Eventually(t, "it has asked for every table", func() bool { return s3.heads.Load()+s3.gets.Load() >= int64(len(f.tables)) })
 	for _, p := range []*process{front.process, worker} {
 		p.signal(syscall.SIGTERM)

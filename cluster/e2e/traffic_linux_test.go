@@ -21,6 +21,7 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
+	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/httpapi"
 	"github.com/hashindex/hashindex/cluster/scan"
 	"github.com/hashindex/hashindex/internal/nettest"
@@ -92,22 +93,22 @@ func (f *front) awaitMembers(workers ...*process) {
 	f.t.Helper()
 	want := slices.Sorted(slices.Values(addrsOf(workers...)))
 	nettest.Eventually(f.t, fmt.Sprint("the members are ", want), func() bool {
-		return slices.EqualFunc(f.status().Members, want, func(m httpapi.Member, addr string) bool { return m.Name == addr })
+		return slices.EqualFunc(f.status().Members, want, func(m cluster.MemberStats, addr string) bool { return m.Name == addr })
 	})
 }
 
 // awaitMember waits until a worker is a member of which something holds.
-func (f *front) awaitMember(worker *process, what string, holds func(httpapi.Member) bool) {
+func (f *front) awaitMember(worker *process, what string, holds func(cluster.MemberStats) bool) {
 	f.t.Helper()
 	nettest.Eventually(f.t, worker.addr+" "+what, func() bool {
-		return slices.ContainsFunc(f.status().Members, func(m httpapi.Member) bool { return m.Name == worker.addr && holds(m) })
+		return slices.ContainsFunc(f.status().Members, func(m cluster.MemberStats) bool { return m.Name == worker.addr && holds(m) })
 	})
 }
 
 func (f *front) awaitServing(workers ...*process) {
 	f.t.Helper()
 	for _, w := range workers {
-		f.awaitMember(w, "has served", func(m httpapi.Member) bool { return m.Served > 0 })
+		f.awaitMember(w, "has served", func(m cluster.MemberStats) bool { return m.Served > 0 })
 	}
 }
 

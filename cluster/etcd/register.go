@@ -18,7 +18,7 @@ import (
 // is lost, and restores the key if it has been deleted. It waits out an etcd that
 // is down, and fails only for a bad worker or credentials that etcd refuses.
 func (r *Registry) Register(ctx context.Context, worker discovery.Worker) error {
-	if err := worker.Check(); err != nil {
+	if err := worker.Validate(); err != nil {
 		return fmt.Errorf("etcd: %w", err)
 	}
 	value, err := json.Marshal(record{Weight: worker.Weight})

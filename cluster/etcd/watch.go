@@ -103,7 +103,7 @@ func (v *view) put(kv *mvccpb.KeyValue) {
 		err = json.Unmarshal(kv.Value, &r)
 	}
 	worker := discovery.Worker{Addr: addr, Weight: r.Weight}
-	err = cmp.Or(err, worker.Check())
+	err = cmp.Or(err, worker.Validate())
 	if old := v.entries[key]; err != nil && (old == nil || old.valid) {
 		v.cfg.Logger.Warn("ignoring a key in etcd", "key", key, "error", err)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/hashindex/hashindex/internal/access"
+	"github.com/hashindex/hashindex/internal/field"
 )
 
 // Config configures a handler. The zero value gives the defaults.
@@ -44,21 +45,13 @@ func (cfg Config) withDefaults() (Config, error) {
 		return cfg, fmt.Errorf("httpapi: Token: %w", err)
 	}
 	err := cmp.Or(
-		orDefault("MaxRequests", &cfg.MaxRequests, 4096),
-		orDefault("MaxBodyBytes", &cfg.MaxBodyBytes, 1<<20),
-		orDefault("MemoryBytes", &cfg.MemoryBytes, 1<<30),
-		orDefault("Timeout", &cfg.Timeout, 2*time.Minute),
+		field.Default("httpapi: MaxRequests", &cfg.MaxRequests, 4096),
+		field.Default("httpapi: MaxBodyBytes", &cfg.MaxBodyBytes, 1<<20),
+		field.Default("httpapi: MemoryBytes", &cfg.MemoryBytes, 1<<30),
+		field.Default("httpapi: Timeout", &cfg.Timeout, 2*time.Minute),
 	)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	return cfg, err
-}
-
-func orDefault[N ~int | ~int64](field string, value *N, standard N) error {
-	if *value < 0 {
-		return fmt.Errorf("httpapi: %s is %v, and must not be negative", field, *value)
-	}
-	*value = cmp.Or(*value, standard)
-	return nil
 }
 
 // maxStall is how long a client may take over a request, or a MiB of a response.

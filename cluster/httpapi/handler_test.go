@@ -105,9 +105,9 @@ func TestStatusHealthAndMetrics(t *testing.T) {
 	}
 	s.awaitIdle()
 	if diff := cmp.Diff(httpapi.Status{
-		Members: []httpapi.Member{{Name: "w", Served: 3, Hits: 2}},
+		Members: []cluster.MemberStats{{Name: "w", Served: 3, Hits: 2}},
 		Down:    []httpapi.Down{{Name: "dead", Error: "refused"}},
-		Hot:     []httpapi.HotSegment{{ID: "a", Share: 0.75}, {ID: "missing", Share: 0.25}},
+		Hot:     []cluster.HotSegment{{ID: "a", Share: 0.75}, {ID: "missing", Share: 0.25}},
 	}, s.status()); diff != "" {
 		t.Error(diff)
 	}

@@ -25,6 +25,8 @@ import (
 	"time"
 
 	"github.com/minio/minio-go/v7"
+
+	"github.com/hashindex/hashindex/internal/field"
 )
 
 const (
@@ -48,11 +50,11 @@ type Store struct {
 // has no such bucket. A service that is busy, or that does not let these keys
 // see the whole bucket, is no reason to fail.
 func Open(ctx context.Context, location string, cfg Config) (*Store, error) {
-	if cfg.MaxObjectBytes < 0 {
-		return nil, fmt.Errorf("objstore: MaxObjectBytes is %d, and must not be negative", cfg.MaxObjectBytes)
+	err := field.Default("objstore: MaxObjectBytes", &cfg.MaxObjectBytes, 4<<30)
+	if err != nil {
+		return nil, err
 	}
-	s := &Store{maxBytes: min(cmp.Or(cfg.MaxObjectBytes, 4<<30), math.MaxInt-1)}
-	var err error
+	s := &Store{maxBytes: min(cfg.MaxObjectBytes, math.MaxInt-1)}
 	if s.bucket, s.prefix, err = parseLocation(location); err != nil {
 		return nil, fmt.Errorf("objstore: location %q: %w", location, err)
 	}

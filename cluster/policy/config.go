@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/hashindex/hashindex/internal/field"
 	"github.com/hashindex/hashindex/rangehash"
 )
 
@@ -36,13 +37,16 @@ type Config struct {
 }
 
 // A Hotness is a measure of how much of the load a key brings.
-type Hotness uint8
+type Hotness int
 
 const (
 	ByCount Hotness = iota // its queries
 	ByTime                 // the time that their handlers took
 	BySize                 // the bytes of their segments
 )
+
+// String returns "count", "time" or "size".
+func (h Hotness) String() string { return field.Name("Hotness", h, "count", "time", "size") }
 
 var kinds = [...]struct {
 	name string

@@ -27,7 +27,7 @@ func newRange(cfg Config) (*rangehash.Ring[int], error) {
 }
 
 func newHotHash(name named, cfg Config) (Policy, error) {
-	if cfg.Hotness > BySize {
+	if cfg.Hotness < ByCount || cfg.Hotness > BySize {
 		return nil, fmt.Errorf("config field Hotness is %d, and must be ByCount, ByTime or BySize", cfg.Hotness)
 	}
 	r, err := newRange(cfg)

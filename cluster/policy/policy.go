@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hashindex/hashindex/internal/field"
 	"github.com/hashindex/hashindex/ring"
 )
 
@@ -45,7 +46,7 @@ type Ticket struct {
 }
 
 // An Outcome says how a dispatch ended.
-type Outcome uint8
+type Outcome int
 
 const (
 	// Served means that the worker answered, and sent a Report.
@@ -57,6 +58,9 @@ const (
 	// the store.
 	Failed
 )
+
+// String returns "served", "abandoned" or "failed".
+func (o Outcome) String() string { return field.Name("Outcome", o, "served", "abandoned", "failed") }
 
 // A Reply is what a coordinator learns as a dispatch ends.
 type Reply struct {

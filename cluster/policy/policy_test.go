@@ -88,6 +88,7 @@ func TestBadSettingsNameTheCause(t *testing.T) {
 		{"hothash", "Alpha", policy.Config{Range: rangehash.Config{Alpha: -1}}},
 		{"hothash", "Window", policy.Config{Tracker: rangehash.TrackerConfig{Window: -1}}},
 		{"hothash", "Hotness", policy.Config{Hotness: 3}},
+		{"hothash", "Hotness", policy.Config{Hotness: -1}},
 		{"adaptive", "Alpha", policy.Config{Range: rangehash.Config{Alpha: -1}}},
 		{"adaptive", "Window", policy.Config{Tracker: rangehash.TrackerConfig{Window: -1}}},
 	} {

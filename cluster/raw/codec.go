@@ -24,8 +24,14 @@ var (
 
 // Codecs returns the codecs of a [Handler], given those of the handler it wraps.
 func Codecs[Q, R any](next rpc.Codecs[Q, R]) rpc.Codecs[Query[Q], Result[R]] {
-	next = next.OrJSON()
-	return rpc.Codecs[Query[Q], Result[R]]{Query: queryCodec[Q]{next.Query}, Result: resultCodec[R]{next.Result}}
+	return rpc.Codecs[Query[Q], Result[R]]{Query: queryCodec[Q]{orJSON(next.Query)}, Result: resultCodec[R]{orJSON(next.Result)}}
+}
+
+func orJSON[T any](codec rpc.Codec[T]) rpc.Codec[T] {
+	if codec == nil {
+		return rpc.JSON[T]{}
+	}
+	return codec
 }
 
 func encodeOther[T any](codec rpc.Codec[T], value T) ([][]byte, error) {

@@ -105,7 +105,8 @@ var errMismatch = errors.New("raw: the worker's answer does not fit the read")
 
 // Read returns ranges of a segment, all from one version of it. With no ranges it
 // returns only the size. Either way, the worker caches the whole segment.
-func (r Runner[Q, R]) Read(ctx context.Context, id string, ranges ...Range) (none cluster.Result[Excerpt], _ error) {
+func (r Runner[Q, R]) Read(ctx context.Context, id string, ranges ...Range) (cluster.Result[Excerpt], error) {
+	var none cluster.Result[Excerpt]
 	if err := checkRanges(ranges); err != nil {
 		return none, err
 	}

@@ -1,6 +1,7 @@
 package raw_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -124,6 +125,22 @@ func TestMalformedMessages(t *testing.T) {
 		}
 		if _, err := codecs.Result.Decode([]byte(data)); err == nil {
 			t.Errorf("%q passed for a result", data)
+		}
+	}
+}
+
+// Coordinators and workers of different releases meet in a rolling upgrade.
+func TestMessagesKeepTheirBytes(t *testing.T) {
+	const one, two, three = "\x01\x00\x00\x00\x00\x00\x00\x00", "\x02\x00\x00\x00\x00\x00\x00\x00", "\x03\x00\x00\x00\x00\x00\x00\x00"
+	codecs := raw.Codecs(rpc.Codecs[int, int]{})
+	for request, want := range map[string]string{"r\x01" + one + two: "r\x01" + three + two + "bc", "o4": "o7"} {
+		query, err := codecs.Query.Decode([]byte(request))
+		nettest.Must(t, err)
+		result, err := raw.Handler(length)(t.Context(), query, []cluster.Segment{{Data: []byte("abc")}})
+		nettest.Must(t, err)
+		parts, err := codecs.Result.Encode(result)
+		if got := string(bytes.Join(parts, nil)); err != nil || got != want {
+			t.Errorf("%q was answered with %q, %v; want %q", request, got, err, want)
 		}
 	}
 }

@@ -2,7 +2,6 @@ package rpc
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -27,6 +26,7 @@ import (
 	"github.com/hashindex/hashindex/cluster/discovery"
 	"github.com/hashindex/hashindex/cluster/rpc/internal/wire"
 	"github.com/hashindex/hashindex/internal/access"
+	"github.com/hashindex/hashindex/internal/field"
 )
 
 // ClientConfig configures a [Client]. The zero value speaks plain text.
@@ -45,18 +45,12 @@ type ClientConfig struct {
 	Options []grpc.DialOption
 }
 
-func (cfg ClientConfig) check() error {
+// resolve checks cfg, and fills in its defaults.
+func (cfg *ClientConfig) resolve() error {
 	if err := access.CheckToken(cfg.Token); err != nil {
 		return fmt.Errorf("rpc: Token: %w", err)
 	}
-	return notNegative("MaxResultBytes", cfg.MaxResultBytes)
-}
-
-func notNegative[N ~int64](field string, value N) error {
-	if value < 0 {
-		return fmt.Errorf("rpc: %s is %v, and must not be negative", field, value)
-	}
-	return nil
+	return field.Default("rpc: MaxResultBytes", &cfg.MaxResultBytes, 4<<30)
 }
 
 // reconnection finds a restarted worker within half a second, where gRPC's
@@ -82,10 +76,10 @@ type Client[Q, R any] struct {
 // NewClient returns a client of the server at addr, a HOST:PORT. It connects on
 // first use, and again whenever it must.
 func NewClient[Q, R any](cfg ClientConfig, addr string, codecs Codecs[Q, R]) (*Client[Q, R], error) {
-	if err := cfg.check(); err != nil {
+	if err := cfg.resolve(); err != nil {
 		return nil, err
 	}
-	if err := (discovery.Worker{Addr: addr}).Check(); err != nil {
+	if err := (discovery.Worker{Addr: addr}).Validate(); err != nil {
 		return nil, fmt.Errorf("rpc: %w", err)
 	}
 	transport := insecure.NewCredentials()
@@ -117,8 +111,8 @@ func NewClient[Q, R any](cfg ClientConfig, addr string, codecs Codecs[Q, R]) (*C
 	return &Client[Q, R]{
 		conn:      conn,
 		worker:    wire.NewWorkerClient(conn),
-		codecs:    codecs.OrJSON(),
-		maxResult: min(cmp.Or(cfg.MaxResultBytes, 4<<30), math.MaxInt),
+		codecs:    codecs.orJSON(),
+		maxResult: min(cfg.MaxResultBytes, math.MaxInt),
 	}, nil
 }
 

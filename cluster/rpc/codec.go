@@ -19,8 +19,8 @@ type Codecs[Q, R any] struct {
 	Result Codec[R]
 }
 
-// OrJSON returns c with [JSON] in the place of each nil codec.
-func (c Codecs[Q, R]) OrJSON() Codecs[Q, R] {
+// orJSON returns c with [JSON] in the place of each nil codec.
+func (c Codecs[Q, R]) orJSON() Codecs[Q, R] {
 	if c.Query == nil {
 		c.Query = JSON[Q]{}
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/discovery"
+	"github.com/hashindex/hashindex/internal/field"
 	"github.com/hashindex/hashindex/ring"
 )
 
@@ -67,14 +68,17 @@ type peer[Q, R any] struct {
 
 // NewPool returns a pool for the coordinator. It does nothing until Run.
 func NewPool[Q, R any](cfg PoolConfig, coordinator *cluster.Coordinator[Q, R], codecs Codecs[Q, R]) (*Pool[Q, R], error) {
-	if err := cmp.Or(cfg.Client.check(), notNegative("Interval", cfg.Interval), notNegative("Patience", cfg.Patience)); err != nil {
+	err := cmp.Or(
+		cfg.Client.resolve(),
+		field.Default("rpc: Interval", &cfg.Interval, time.Second),
+		field.Default("rpc: Patience", &cfg.Patience, 3*time.Second),
+	)
+	if err != nil {
 		return nil, err
 	}
 	if coordinator == nil {
 		return nil, errors.New("rpc: the coordinator is nil")
 	}
-	cfg.Interval = cmp.Or(cfg.Interval, time.Second)
-	cfg.Patience = cmp.Or(cfg.Patience, 3*time.Second)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	return &Pool[Q, R]{cfg: cfg, coordinator: coordinator, codecs: codecs, dirty: make(chan struct{}, 1), changed: make(chan struct{})}, nil
 }

@@ -107,7 +107,7 @@ func NewServer[Q, R any](cfg ServerConfig, backend cluster.Backend[Q, R], codecs
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	s.health.SetServingStatus(wire.Worker_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_SERVING)
 	healthpb.RegisterHealthServer(s.grpc, healthService{s.health, s.stopping})
-	wire.RegisterWorkerServer(s.grpc, &service[Q, R]{server: s, backend: backend, codecs: codecs.OrJSON()})
+	wire.RegisterWorkerServer(s.grpc, &service[Q, R]{server: s, backend: backend, codecs: codecs.orJSON()})
 	return s, nil
 }
 

@@ -1,9 +1,7 @@
 package scan_test
 
 import (
-	"bytes"
 	"context"
-	"encoding/gob"
 	"encoding/json"
 	"errors"
 	"io/fs"
@@ -19,8 +17,8 @@ import (
 
 type files map[string][]byte
 
-// start returns a cluster over the files. Its tasks and answers go through JSON
-// and gob, as they would between machines.
+// start returns a cluster over the files. Its tasks and answers go through JSON,
+// as they would between machines.
 func (f files) start(t testing.TB) *cluster.Local[scan.Task, scan.Partial] {
 	return f.startWith(t, func(ctx context.Context, task scan.Task, segments []cluster.Segment) (scan.Partial, error) {
 		partial, err := scan.Handle(ctx, transmit(t, task), segments)
@@ -42,19 +40,6 @@ func (f files) startWith(t testing.TB, handler cluster.Handler[scan.Task, scan.P
 	}
 	t.Cleanup(func() { _ = local.Close() })
 	return local
-}
-
-func transmit[T any](t testing.TB, value T) (received T) {
-	var (
-		decoded T
-		stream  bytes.Buffer
-	)
-	text, err := json.Marshal(value)
-	err = errors.Join(err, json.Unmarshal(text, &decoded))
-	if err := errors.Join(err, gob.NewEncoder(&stream).Encode(decoded), gob.NewDecoder(&stream).Decode(&received)); err != nil {
-		t.Error(err)
-	}
-	return received
 }
 
 func encode[Row any](t testing.TB, rows []Row, options ...parquet.WriterOption) []byte {
@@ -97,6 +82,11 @@ func ask(segments string, terms ...string) scan.Query {
 	return q
 }
 
+func taskOf(q scan.Query) (task scan.Task) {
+	task.Query = q
+	return task
+}
+
 func limited(q scan.Query, limit int) scan.Query {
 	q.Limit = limit
 	return q
@@ -119,17 +109,17 @@ func run(t testing.TB, planner *scan.Planner, q scan.Query) scan.Result {
 func wantRows(t testing.TB, planner *scan.Planner, q scan.Query, want string) scan.Stats {
 	t.Helper()
 	result := run(t, planner, q)
-	if got, err := json.Marshal(transmitJSON(t, result).Rows); err != nil || string(got) != want {
+	if got, err := json.Marshal(transmit(t, result).Rows); err != nil || string(got) != want {
 		t.Errorf("%+v:\n got %s, %v\nwant %s", q, got, err, want)
 	}
 	return result.Stats
 }
 
-func transmitJSON[T any](t testing.TB, value T) (received T) {
+func transmit[T any](t testing.TB, value T) (received T) {
 	t.Helper()
 	text, err := json.Marshal(value)
 	if err := errors.Join(err, json.Unmarshal(text, &received)); err != nil {
-		t.Fatal(err)
+		t.Error(err)
 	}
 	return received
 }

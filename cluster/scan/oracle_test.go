@@ -198,8 +198,8 @@ func checkWorlds(t *testing.T, cases int, makeWorld func(testing.TB, *rand.Rand)
 		planner := scan.NewPlanner(local) // one for all queries, so that the later ones skip
 		for range 8 {
 			q, want := w.ask(r)
-			result, err := planner.Run(t.Context(), transmitJSON(t, q))
-			if got := texts(transmitJSON(t, result)); err != nil || !slices.EqualFunc(want, got, slices.Equal) {
+			result, err := planner.Run(t.Context(), transmit(t, q))
+			if got := texts(transmit(t, result)); err != nil || !slices.EqualFunc(want, got, slices.Equal) {
 				return fmt.Sprintf("%+v, %+v, %v: %v\n%.2000s", q, q.Join, result.Columns, err, cmp.Diff(want, got, cmpopts.EquateEmpty()))
 			}
 		}

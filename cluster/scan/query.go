@@ -28,10 +28,10 @@ const (
 	MaxJoinBytes = 128 << 20
 
 	// MaxBufferBytes bounds the decompressed pages and dictionaries that the
-	// scan of one segment holds at once.
+	// scan of one segment holds at once, to 512 MiB.
 	MaxBufferBytes = pqread.MaxBufferBytes
 
-	// MaxSegmentRows is the most rows in one segment.
+	// MaxSegmentRows is the most rows in one segment: 2^31.
 	MaxSegmentRows = pqread.MaxRows
 )
 

@@ -97,7 +97,7 @@ func TestValues(t *testing.T) {
 	if err := json.Unmarshal([]byte(`[null, "NULL", 9007199254740993, "9007199254740993", 1e-7]`), &row); err != nil {
 		t.Fatal(err)
 	}
-	if !row[0].IsNull() || row[1].IsNull() || row[2].Equal(row[3]) || !cmp.Equal(row, transmitJSON(t, row)) {
+	if !row[0].IsNull() || row[1].IsNull() || row[2].Equal(row[3]) || !cmp.Equal(row, transmit(t, row)) {
 		t.Errorf("%#v", row)
 	}
 	if n, err := row[2].Int64(); n != 9007199254740993 || err != nil {

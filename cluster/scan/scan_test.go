@@ -274,13 +274,15 @@ func TestAHugeJoinStopsWithItsContext(t *testing.T) {
 
 func TestMisfittingTasksAndAnswers(t *testing.T) {
 	f := files{"a": values(t, 1, 2)}
-	for _, task := range []scan.Task{{}, {Query: ask("", "v"), Step: 1}, {Query: ask("", "v"), Step: 9}, {Query: joined(ask("", "v"), "", "v", "v", true)}} {
+	gather, unknown := taskOf(ask("", "v")), taskOf(ask("", "v"))
+	gather.Step, unknown.Step = 1, 9
+	for _, task := range []scan.Task{{}, gather, unknown, taskOf(joined(ask("", "v"), "", "v", "v", true))} {
 		_, err := scan.Handle(t.Context(), task, []cluster.Segment{{ID: "a", Data: f["a"]}})
 		wantInvalid(t, err)
 	}
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := scan.Handle(ended, scan.Task{Query: ask("", "v")}, []cluster.Segment{{ID: "a", Data: f["a"]}}); !errors.Is(err, context.Canceled) {
+	if _, err := scan.Handle(ended, taskOf(ask("", "v")), []cluster.Segment{{ID: "a", Data: f["a"]}}); !errors.Is(err, context.Canceled) {
 		t.Errorf("with an ended context: %v", err)
 	}
 	for i, damage := range []func(*scan.Partial){

@@ -32,7 +32,7 @@ func BenchmarkHandle(b *testing.B) {
 			}
 			b.ReportAllocs()
 			for b.Loop() {
-				if _, err := scan.Handle(b.Context(), scan.Task{Query: c.query}, given); err != nil {
+				if _, err := scan.Handle(b.Context(), taskOf(c.query), given); err != nil {
 					b.Fatal(err)
 				}
 			}

@@ -8,10 +8,11 @@ import (
 
 // A Task is a worker's share of a query. Only a [Planner] makes one.
 //
-// The fields of a Task and a [Partial] are exported so that encoding/json and
-// encoding/gob carry them, which both do without loss. They are no part of the
-// API: run planners and workers of one release.
-type Task struct {
+// A Task and a [Partial] are opaque. Send them as JSON, which carries both
+// without loss, in a form that later releases keep.
+type Task struct{ task }
+
+type task struct {
 	Query Query // without the ids of its segments
 	Step  step
 	Keys  *column.Range `json:",omitempty"` // with gatherLeft: the span of the right table's keys
@@ -27,7 +28,9 @@ const (
 )
 
 // A Partial is a worker's answer to a [Task].
-type Partial struct {
+type Partial struct{ partial }
+
+type partial struct {
 	Segments [][]summary // for each that it was given, of each column that it read
 	Totals   []total     `json:",omitempty"` // one for each aggregate
 	Rows     rows        `json:",omitempty"` // or else every field, or every carried column
@@ -48,4 +51,4 @@ func typesOf(summaries []summary) []column.Type {
 	return types
 }
 
-var errPartial = errors.New("scan: a worker's answer does not fit its task; is it of another release?")
+var errPartial = errors.New("scan: a worker's answer does not fit its task")

@@ -81,8 +81,8 @@ func (r *Recorder) Task(t Task) {
 // Query records a query that was answered correctly.
 func (r *Recorder) Query(latency time.Duration) { r.latency.add(max(latency, 0)) }
 
-// Error records a query that failed, or was answered wrongly.
-func (r *Recorder) Error() { r.result.Errors++ }
+// Failure records a query that failed, or was answered wrongly.
+func (r *Recorder) Failure() { r.result.Errors++ }
 
 // Result returns the figures so far, under a policy's name.
 func (r *Recorder) Result(name string) Result {

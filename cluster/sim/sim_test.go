@@ -166,7 +166,7 @@ func TestHottestCountsCopies(t *testing.T) {
 	for _, w := range []int{1, 1, 0, 2} {
 		r.Task(sim.Task{Worker: w, Segments: query(0, 77).Segments})
 	}
-	r.Error()
+	r.Failure()
 	got := r.Result("")
 	if len(got.Hottest) != 20 || got.Hottest[0] != (sim.HotSegment{ID: "77", Requests: 5, Copies: 3}) || got.Errors != 1 {
 		t.Errorf("got %+v", got)

@@ -79,8 +79,8 @@ type TraceConfig struct {
 	Arrivals Arrivals
 }
 
-// Check returns the error that Read would give for c, whatever the trace.
-func (c TraceConfig) Check() error {
+// Validate returns the error that Read would give for c, whatever the trace.
+func (c TraceConfig) Validate() error {
 	_, badFormat := c.Format.canonical()
 	_, badDelimiter := parseDelimiter(c.Delimiter)
 	if err := cmp.Or(badFormat, badDelimiter, newBuilder(c).times.configure(c.TimeFormat)); err != nil {
@@ -116,7 +116,7 @@ type record struct {
 // choice that cannot be made safely, give an error that names the line, the
 // cause and the setting that settles it.
 func Read(r io.Reader, cfg TraceConfig) (*Workload, error) {
-	if err := cfg.Check(); err != nil {
+	if err := cfg.Validate(); err != nil {
 		return nil, err
 	}
 	b := newBuilder(cfg)

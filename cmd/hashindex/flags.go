@@ -9,28 +9,32 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// A choice is a flag whose value is one of some names, and stands for the number
-// of its place among them.
-type choice[N ~int | ~uint8] struct {
-	value *N
-	names []string
+// A choice is a flag that takes one of some constants, each typed as its String.
+type choice[O fmt.Stringer] struct {
+	value   *O
+	options []O
+	names   []string // of options
 }
 
-func (c choice[N]) String() string { return c.names[*c.value] }
-func (c choice[N]) Type() string   { return strings.Join(c.names, "|") }
+func (c choice[O]) String() string { return (*c.value).String() }
+func (c choice[O]) Type() string   { return strings.Join(c.names, "|") }
 
-func (c choice[N]) Set(name string) error {
+func (c choice[O]) Set(name string) error {
 	i := slices.Index(c.names, name)
 	if i < 0 {
 		return fmt.Errorf("choose from %s", strings.Join(c.names, ", "))
 	}
-	*c.value = N(i)
+	*c.value = c.options[i]
 	return nil
 }
 
-func choiceFlag[N ~int | ~uint8](cmd *cobra.Command, value *N, name, usage string, names ...string) {
-	cmd.Flags().Var(choice[N]{value, names}, name, usage)
-	completeFrom(cmd, name, names...)
+func choiceFlag[O fmt.Stringer](cmd *cobra.Command, value *O, name, usage string, options ...O) {
+	c := choice[O]{value: value, options: options}
+	for _, o := range options {
+		c.names = append(c.names, o.String())
+	}
+	cmd.Flags().Var(c, name, usage)
+	completeFrom(cmd, name, c.names...)
 }
 
 // completeFrom offers the values of a flag to shell completion.

@@ -26,7 +26,6 @@ type remapFlags struct {
 	keyColumn   string
 	keyCount    int
 	encoding    string
-	dialect     ring.Dialect // counted from Libmemcached
 	json        bool
 }
 
@@ -79,7 +78,8 @@ one that keeps every share exact, so an algorithm may move less and be less even
 	flags.Uint64Var(&f.Seed, "seed", 0, "the seed of the placements")
 	flags.StringVar(&f.encoding, "encoding", "", "of files that are neither UTF-8 nor UTF-16, such as windows-1252")
 	flags.BoolVar(&f.json, "json", false, "print JSON instead of a table")
-	choiceFlag(cmd, &f.dialect, "dialect", "the client that ketama matches", "libmemcached", "spymemcached", "twemproxy")
+	f.Dialect = ring.Libmemcached
+	choiceFlag(cmd, &f.Dialect, "dialect", "the client that ketama matches", ring.Libmemcached, ring.Spymemcached, ring.Twemproxy)
 	completeFrom(cmd, "algorithm", remap.Algorithms()...)
 	cmd.MarkFlagsMutuallyExclusive("keys", "trace", "key-count")
 	return cmd
@@ -175,7 +175,6 @@ func (f *remapFlags) readChange(cmd *cobra.Command, args []string) (*remap.Chang
 	if err != nil {
 		return nil, err
 	}
-	f.Dialect = ring.Libmemcached + f.dialect
 	return remap.NewChange(f.Config, before, after, keys)
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/hashindex/hashindex/cluster/workload"
 	"github.com/hashindex/hashindex/internal/experiment"
 	"github.com/hashindex/hashindex/internal/units"
+	"github.com/hashindex/hashindex/rangehash"
 )
 
 // A scale holds the defaults in which run and simulate differ.
@@ -92,12 +93,12 @@ func (o *scenarioFlags) define(cmd *cobra.Command) {
 	p := &s.Policy
 	f.Float64Var(&p.Epsilon, "epsilon", 0.3, "bounded, balanced: how far over the mean load a worker may go")
 	f.Float64Var(&p.Range.Alpha, "alpha", 1, "hothash: a group's size follows hotness^alpha")
-	choiceFlag(cmd, &p.Range.Sizing, "sizing", "hothash: how a group is sized", "arc", "count")
-	choiceFlag(cmd, &p.Hotness, "hotness", "hothash: what hotness measures", "count", "time", "size")
+	choiceFlag(cmd, &p.Range.Sizing, "sizing", "hothash: how a group is sized", rangehash.Arc, rangehash.Count)
+	choiceFlag(cmd, &p.Hotness, "hotness", "hothash: what hotness measures", policy.ByCount, policy.ByTime, policy.BySize)
 	f.BoolVar(&p.LeastLoaded, "least-loaded", false, "hothash: pick a group's least loaded member, not by hash")
 	f.IntVar(&p.Range.SharedRings, "shared-rings", 0, "hothash, adaptive: make the keys share this many virtual rings")
 	f.IntVar(&p.Tracker.Window, "window", 500, "hothash, adaptive: queries in a window of hotness")
-	choiceFlag(cmd, &p.Tracker.Refresh, "refresh", "hothash, adaptive: when hotness is renewed", "drift", "static", "never-expire")
+	choiceFlag(cmd, &p.Tracker.Refresh, "refresh", "hothash, adaptive: when hotness is renewed", rangehash.OnDrift, rangehash.Static, rangehash.NeverExpire)
 }
 
 // check refuses flags that are out of range or contradict each other.
@@ -132,7 +133,7 @@ func (o *scenarioFlags) check(cmd *cobra.Command) error {
 	if len(o.policies) == 0 || given("trace") && o.trace == "" {
 		return usagef("--policy and --trace cannot be empty")
 	}
-	if err := o.traceConfig(cmd).Check(); err != nil {
+	if err := o.traceConfig(cmd).Validate(); err != nil {
 		return usageError{err}
 	}
 	for i, name := range o.policies {

@@ -59,7 +59,7 @@ func (f *workerFlags) check(cmd *cobra.Command, s server) error {
 		return usagef("--advertise and --weight need --etcd")
 	}
 	if f.self.Addr != "" {
-		if err := f.self.Check(); err != nil {
+		if err := f.self.Validate(); err != nil {
 			return usagef("--advertise: %v", err)
 		}
 	} else if host, _, _ := net.SplitHostPort(f.listen); s.registry != nil {

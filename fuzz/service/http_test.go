@@ -114,7 +114,7 @@ func FuzzWorkerAddress(f *testing.F) {
 	}
 	plain := regexp.MustCompile(`^[\w.:%-]+$`)
 	f.Fuzz(func(t *testing.T, addr string) {
-		if (discovery.Worker{Addr: addr}).Check() != nil {
+		if (discovery.Worker{Addr: addr}).Validate() != nil {
 			return
 		}
 		if host, port, err := net.SplitHostPort(addr); err != nil || !plain.MatchString(host) || strings.Trim(port, "0123456789") != "" {

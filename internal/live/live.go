@@ -93,11 +93,9 @@ func (r *runner) resize(ctx context.Context, n int) error {
 	if n >= len(r.members) {
 		return r.local.AddWorker(r.enrol(n)...)
 	}
-	leaving := r.members[n:]
+	leaving := slices.Clone(r.members[n:])
 	r.members = r.members[:n]
-	for _, name := range leaving {
-		r.pending.Go(func() { _ = r.local.DrainWorker(ctx, name) }) // fails only with ctx, which Do reports
-	}
+	r.pending.Go(func() { _ = r.local.DrainWorker(ctx, leaving...) }) // fails only with ctx, which Do reports
 	return r.local.Remove(leaving...)
 }
 
@@ -159,7 +157,7 @@ func (r *runner) record(q query, segments []workload.Segment, results []cluster.
 		})
 	}
 	if err != nil {
-		r.recorder.Error()
+		r.recorder.Failure()
 	} else {
 		r.recorder.Query(latency)
 	}

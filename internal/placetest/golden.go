@@ -2,13 +2,13 @@ package placetest
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/zeebo/xxh3"
+
+	"github.com/hashindex/hashindex/internal/testkit"
 )
 
 // Golden compares placements with testdata/golden.txt. For each, in order, the
@@ -33,9 +33,7 @@ func Golden(t *testing.T, placements ...Placement) {
 		}
 		fmt.Fprintf(&got, "\t%d keys: %016x\n", len(keys), xxh3.Hash(all))
 	}
-	want, err := os.ReadFile(filepath.Join("testdata", "golden.txt"))
-	OK(t, err)
-	if diff := cmp.Diff(strings.ReplaceAll(string(want), "\r\n", "\n"), got.String()); diff != "" {
+	if diff := cmp.Diff(testkit.Golden(t, "golden.txt"), got.String()); diff != "" {
 		t.Errorf("placement has changed (-golden +got):\n%s", diff)
 	}
 }
