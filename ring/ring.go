@@ -7,6 +7,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/hashindex/hashindex/internal/circle"
 	"github.com/hashindex/hashindex/internal/member"
 )
 
@@ -59,16 +60,23 @@ func (r *Ring[T]) GetHash(hash uint64) (Node[T], bool) {
 // wider loads, which stalls the processor for about as long as the lookup takes.
 
 func (r *Ring[T]) find(key string) (*Node[T], bool) {
+	s := r.snap.Load()
+	if s == nil {
+		return &r.none, false
+	}
 	var hash uint64
-	if r.cfg.plain() {
-		hash = xxh3.HashStringSeed(key, r.cfg.Seed)
+	if s.unseeded {
+		hash = xxh3.HashString(key)
 	} else {
 		hash = r.cfg.hash(key)
 	}
-	if s := r.snap.Load(); s != nil { // findHash, which is too large to inline
-		return &s.set.Nodes[s.index.Owner(hash)], true
+	// A large ring waits for memory, and the fewer instructions a lookup has, the
+	// more lookups the processor overlaps. So this spares the usual one a call.
+	position := circle.Position(hash)
+	if w := s.index.Window(position); w.Reaches(position) {
+		return &s.set.Nodes[w.Owner(position)], true
 	}
-	return &r.none, false
+	return &s.set.Nodes[s.index.Owner(hash)], true
 }
 
 func (r *Ring[T]) findBytes(key []byte) (*Node[T], bool) {

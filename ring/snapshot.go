@@ -22,6 +22,8 @@ type snapshot[T any] struct {
 	points []int32       // the number of points of each node
 	weight float64       // the sum over the nodes
 	loads  load.Counters // nil unless the ring is a Bounded's
+
+	unseeded bool // keys are hashed by xxh3 with no seed, which is quicker
 }
 
 // with returns the snapshot of set. It computes points only for the nodes whose
@@ -31,7 +33,7 @@ func (old *snapshot[T]) with(cfg *Config, set nodeSet[T]) (*snapshot[T], error) 
 	if err != nil {
 		return nil, err
 	}
-	s := &snapshot[T]{set: set, points: points}
+	s := &snapshot[T]{set: set, points: points, unseeded: cfg.plain() && cfg.Seed == 0}
 	if set.Len() == 0 {
 		return s, nil
 	}

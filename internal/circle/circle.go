@@ -20,6 +20,7 @@ package circle
 import (
 	"iter"
 	"slices"
+	"unsafe"
 )
 
 // OwnerBits is the width of a point's owner. The rest is its position.
@@ -98,11 +99,27 @@ func home(position Point, homes uint64) int { return int(uint64(position) >> 32 
 // Owner returns the owner of the first point at or after hash, wrapping.
 func (x *Index) Owner(hash uint64) int {
 	position := Position(hash)
-	i := x.home(position)
-	w := (*[window]Point)(x.slots[i : i+window])
-	if w[3] < position {
-		return x.slots[x.seek(position)].Owner()
+	if w := x.Window(position); w.Reaches(position) {
+		return w.Owner(position)
 	}
+	return x.slots[x.seek(position)].Owner()
+}
+
+// A Window is the slots from a home on. It gives the common case of Index.Owner
+// in steps that are small enough to inline.
+type Window [window]Point
+
+// Window returns the window of a position. The padding makes room for that of
+// the last home, so there is no bound to check.
+func (x *Index) Window(position Point) *Window {
+	return (*Window)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(x.slots)), uintptr(x.home(position))*unsafe.Sizeof(position)))
+}
+
+// Reaches reports whether w holds a point at or after position.
+func (w *Window) Reaches(position Point) bool { return w[window-1] >= position }
+
+// Owner returns the owner of the first such point.
+func (w *Window) Owner(position Point) int {
 	return w[(count(w[0] < position)+count(w[1] < position)+count(w[2] < position))%window].Owner()
 }
 
