@@ -50,6 +50,7 @@ func newAdaptive(name named, cfg Config) (Policy, error) {
 	}
 	a := &adaptive{plain: plain{named: name, placement: r}, tracker: tracker}
 	a.forecast.run.seconds, a.forecast.fetch.seconds = priorRun, priorFetch
+	a.forecast.lessons = 1
 	a.dir.limit = directoryCopies
 	return a, nil
 }
@@ -78,6 +79,7 @@ func (a *adaptive) SetWorkers(workers ...ring.Node[int]) error {
 			f.soonest.Delete(number)
 			b.name, b.slots, b.perSlot, b.serial = name, 1, 1, true
 			b.run, b.fetch, b.busyUntil, b.failures = pace{factor: 1}, pace{factor: 1}, 0, 0
+			b.valued = 0
 			f.rank(number, a.now)
 		}
 		if name != "" {
@@ -95,7 +97,8 @@ func (a *adaptive) Pick(q Query) (Ticket, bool) {
 	a.survey(&q)
 	near := a.near(&q)
 	worker, ok := a.idleHolder(&q, int(near[0]))
-	if !ok {
+	if !ok || a.copyIsDue() {
+		a.quote()
 		worker, ok = a.choose(&q, near)
 	}
 	if !ok {
@@ -104,13 +107,22 @@ func (a *adaptive) Pick(q Query) (Ticket, bool) {
 
 	f := &a.forecast
 	var first slab.Ref
-	for i, w := range a.wanted {
-		miss := a.dir.copyOn(a.dir.find(w.hash), worker) == 0
-		ref := f.push(worker, dispatch{hash: w.hash, size: w.size, count: int32(len(a.wanted)), miss: miss})
+	for i := range a.wanted {
+		w := &a.wanted[i]
+		seg := w.ref
+		if i > 0 { // an earlier one may have pushed it out
+			seg = a.dir.find(w.hash)
+		}
+		held := a.dir.copyOn(seg, worker)
+		ref := f.push(worker, dispatch{hash: w.hash, size: w.size, count: int32(len(a.wanted)), miss: held == 0})
 		if i == 0 {
 			first = ref
 		}
-		a.dir.use(w.hash, worker, int64(f.fetch.size), ref)
+		if held != 0 {
+			a.dir.use(worker, held, ref)
+		} else {
+			a.dir.add(w.hash, worker, int64(f.fetch.size), ref)
+		}
 		if len(q.Avoid) == 0 {
 			a.tracker.Observe(w.hash, 1)
 		}
@@ -125,20 +137,30 @@ func (a *adaptive) Pick(q Query) (Ticket, bool) {
 	return Ticket{Worker: worker, Token: uint32(first)}, true
 }
 
-// survey looks the query's segments up, and prices a miss of each.
+// survey looks the query's segments up.
 func (a *adaptive) survey(q *Query) {
-	a.market.open(&a.forecast, a.members)
-	a.wanted = a.wanted[:0]
-	for _, id := range q.Segments {
-		w := wanted{hash: xxh3.HashString(id), size: unknown}
-		if w.ref = a.dir.find(w.hash); w.ref == 0 {
+	a.market.count(&a.forecast, a.members)
+	a.wanted = extend(a.wanted[:0], len(q.Segments))
+	for i, id := range q.Segments {
+		w := &a.wanted[i]
+		w.hash, w.size = xxh3.HashString(id), unknown
+		if w.ref = a.dir.find(w.hash); w.ref != 0 {
+			w.size = a.dir.segments.At(w.ref).size
+		}
+	}
+}
+
+// quote prices a miss of each of the query's segments. It may be repeated.
+func (a *adaptive) quote() {
+	a.market.open(&a.forecast)
+	for i := range a.wanted {
+		if w := &a.wanted[i]; w.ref == 0 {
 			w.quote = a.market.firstCopy()
 		} else {
 			seg := a.dir.segments.At(w.ref)
 			scarce := float64(len(seg.holders)) < a.tracker.Hotness(w.hash)*float64(a.members)
-			w.size, w.quote = seg.size, a.market.anotherCopy(&seg.regret, scarce)
+			w.quote = a.market.anotherCopy(&seg.regret, scarce)
 		}
-		a.wanted = append(a.wanted, w)
 	}
 }
 
@@ -161,10 +183,10 @@ func (a *adaptive) near(q *Query) (near [nearNodes]int32) {
 }
 
 // idleHolder settles the common pick without comparing: a segment's only holder,
-// or its home, has a free slot and is not slow, and no new copy is due.
+// or its home, has a free slot and is not slow.
 func (a *adaptive) idleHolder(q *Query, home int) (worker int, ok bool) {
 	w, f := &a.wanted[0], &a.forecast
-	if len(a.wanted) > 1 || w.ref == 0 || len(q.Avoid) > 0 || w.credit >= f.fetch.cost(demandOf(w.size)) {
+	if len(a.wanted) > 1 || w.ref == 0 || len(q.Avoid) > 0 {
 		return 0, false
 	}
 	if holders := a.dir.segments.At(w.ref).holders; len(holders) == 1 {
@@ -176,20 +198,33 @@ func (a *adaptive) idleHolder(q *Query, home int) (worker int, ok bool) {
 	return worker, b.run.factor <= 1 && f.wait(b, a.now) == 0
 }
 
+// copyIsDue reports whether the credit of a query's one segment, which has a
+// holder, would pay for a fetch.
+func (a *adaptive) copyIsDue() bool {
+	w := &a.wanted[0]
+	if a.dir.segments.At(w.ref).regret.seconds > 0 {
+		a.quote()
+	}
+	return w.credit >= a.forecast.fetch.cost(demandOf(w.size))
+}
+
 // choose returns the cheapest candidate, the earliest of them on a tie.
 func (a *adaptive) choose(q *Query, near [nearNodes]int32) (worker int, ok bool) {
 	a.candidates = a.candidates[:0]
 	consider := func(worker int) {
-		if b := &a.forecast.workers[worker]; b.considered != a.market.picks && q.allows(worker) {
-			b.considered = a.market.picks
-			a.candidates = append(a.candidates, worker)
+		if b := &a.forecast.workers[worker]; b.considered != a.market.picks {
+			b.considered, b.holds = a.market.picks, 0
+			if q.allows(worker) {
+				a.candidates = append(a.candidates, worker)
+			}
 		}
 	}
 	for _, n := range near {
 		consider(int(n))
 	}
 	each := max(maxHolders/len(a.wanted), 1)
-	for _, w := range a.wanted {
+	for i := range a.wanted {
+		w := &a.wanted[i]
 		if w.ref == 0 || len(a.candidates) >= nearNodes+maxHolders {
 			continue
 		}
@@ -198,7 +233,9 @@ func (a *adaptive) choose(q *Query, near [nearNodes]int32) (worker int, ok bool)
 			if seg.cursor >= len(seg.holders) {
 				seg.cursor = 0
 			}
-			consider(int(seg.holders[seg.cursor].worker))
+			holder := int(seg.holders[seg.cursor].worker)
+			consider(holder)
+			a.forecast.workers[holder].holds = w.ref
 			seg.cursor++
 		}
 	}
@@ -234,7 +271,7 @@ func (a *adaptive) cost(worker int, home bool) float64 {
 		w := &a.wanted[i]
 		d := demandOf(w.size)
 		t += f.run.cost(d) * b.run.factor
-		if a.dir.copyOn(w.ref, worker) == 0 {
+		if a.lacks(worker, w.ref) {
 			displaces := a.dir.displaces(worker, w.size)
 			t += a.market.price(&w.quote, f.fetch.cost(d)*b.fetch.factor, float64(b.queries)*b.perSlot, home, displaces)
 		}
@@ -242,18 +279,24 @@ func (a *adaptive) cost(worker int, home bool) float64 {
 	return t
 }
 
+// lacks reports whether a worker that choose has considered lacks a segment.
+func (a *adaptive) lacks(worker int, segment slab.Ref) bool {
+	return segment == 0 || a.forecast.workers[worker].holds != segment && a.dir.copyOn(segment, worker) == 0
+}
+
 // addRegret charges the chosen worker's extra wait to the segments that kept the
 // query from the soonest one, and clears the regret of those that get a new copy.
 func (a *adaptive) addRegret(chosen, soonest int) {
 	f := &a.forecast
-	extra := max(f.wait(&f.workers[chosen], a.now)-f.wait(&f.workers[soonest], a.now), 0)
-	for _, w := range a.wanted {
-		if w.ref == 0 {
+	for i := range a.wanted {
+		ref := a.wanted[i].ref
+		if ref == 0 {
 			continue
 		}
-		if r := &a.dir.segments.At(w.ref).regret; a.dir.copyOn(w.ref, chosen) == 0 {
+		if r := &a.dir.segments.At(ref).regret; a.lacks(chosen, ref) {
 			r.seconds = 0
-		} else if a.dir.copyOn(w.ref, soonest) == 0 {
+		} else if a.lacks(soonest, ref) {
+			extra := max(f.wait(&f.workers[chosen], a.now)-f.wait(&f.workers[soonest], a.now), 0)
 			r.seconds += extra / float64(len(a.wanted))
 		}
 	}

@@ -14,8 +14,15 @@ func inSeconds(d time.Duration) float64 { return float64(d) * 1e-9 }
 // work is what some queries are expected to take.
 type work struct{ run, fetch demand }
 
-func (w *work) add(v work) { w.run.add(v.run); w.fetch.add(v.fetch) }
-func (w *work) sub(v work) { w.run.sub(v.run); w.fetch.sub(v.fetch) }
+func (w *work) add(d *dispatch) { w.change(d, 1) }
+func (w *work) sub(d *dispatch) { w.change(d, -1) }
+
+func (w *work) change(d *dispatch, by int32) {
+	w.run.change(d.size, by)
+	if d.miss {
+		w.fetch.change(d.size, by)
+	}
+}
 
 // A dispatch is one segment of a query in flight. A query's dispatches are
 // neighbours in its worker's queue, and its Ticket names the first.
@@ -24,14 +31,6 @@ type dispatch struct {
 	size  int64 // or unknown
 	count int32 // of the query's dispatches, in the first
 	miss  bool  // expected to be
-}
-
-func (d *dispatch) work() work {
-	w := work{run: demandOf(d.size)}
-	if d.miss {
-		w.fetch = w.run
-	}
-	return w
 }
 
 // A backlog is what is known of one worker's speed and queue. Times are in seconds.
@@ -52,7 +51,13 @@ type backlog struct {
 	busyUntil float64 // with other coordinators' queries, or shunned after failing
 	failures  int     // in a row
 
-	considered uint64 // the last pick that it was a candidate in
+	// What head and total occupy it for, and what the first may overrun by. A pick
+	// reads these of many workers, and changes those of one.
+	headTime, totalTime, overrun float64
+	valued                       uint64 // forecast.lessons when they were worked out, or 0 if they are void
+
+	considered uint64   // the last pick that looked at it
+	holds      slab.Ref // a segment that it was seen to hold in that pick, or zero
 }
 
 // A forecast tells how long each worker would take over a new query.
@@ -64,6 +69,7 @@ type forecast struct {
 	total      work                   // in flight
 	queries    int                    // in flight
 	slots      float64                // of all members
+	lessons    uint64                 // counts, from 1, the changes to the lines
 }
 
 // Until the first reply only the ratio of these counts. It errs towards a costly
@@ -88,8 +94,10 @@ func (f *forecast) wait(b *backlog, now float64) float64 {
 	if b.queries == 0 {
 		return t
 	}
-	head := f.occupies(b, &b.head)
-	left := head - (now - b.since)
+	if b.valued != f.lessons {
+		f.value(b)
+	}
+	left := b.headTime - (now - b.since)
 	if left < 0 {
 		// A worker that is late is taken to need as long again, so a frozen one
 		// soon gets nothing. A fetch beside the handlers excuses some silence.
@@ -99,13 +107,19 @@ func (f *forecast) wait(b *backlog, now float64) float64 {
 		}
 	}
 	if float64(b.queries) < b.slots {
-		return t + max(left-head, 0)
+		return t + max(left-b.headTime, 0)
 	}
+	return t + b.totalTime - b.headTime + (left + b.overrun)
+}
+
+// value works out the times of a backlog.
+func (f *forecast) value(b *backlog) {
+	b.valued = f.lessons
+	b.headTime, b.totalTime, b.overrun = f.occupies(b, &b.head), f.occupies(b, &b.total), 0
 	// Where queries vary in cost, the one found running is probably a long one.
 	if f.run.noise > 0.01 {
-		left += 1.5 * min(f.run.noise, 3) * f.occupies(b, &work{run: b.head.run})
+		b.overrun = 1.5 * min(f.run.noise, 3) * f.occupies(b, &work{run: b.head.run})
 	}
-	return t + f.occupies(b, &b.total) - head + left
 }
 
 // rank renews a member's place in soonest.
@@ -121,8 +135,8 @@ func (f *forecast) push(worker int, d dispatch) slab.Ref {
 	ref, record := f.dispatches.New()
 	*record = d
 	f.dispatches.PushBack(&b.queue, ref)
-	b.total.add(d.work())
-	f.total.add(d.work())
+	b.total.add(&d)
+	f.total.add(&d)
 	return ref
 }
 
@@ -130,6 +144,7 @@ func (f *forecast) push(worker int, d dispatch) slab.Ref {
 func (f *forecast) sent(worker int, now float64) {
 	b := &f.workers[worker]
 	f.queries++
+	b.valued = 0
 	if b.queries++; b.queries == 1 {
 		b.head, b.since = b.total, now
 	}
@@ -139,9 +154,9 @@ func (f *forecast) sent(worker int, now float64) {
 // pop removes a dispatch, and returns the next in its queue.
 func (f *forecast) pop(worker int, ref slab.Ref) slab.Ref {
 	b, next := &f.workers[worker], f.dispatches.Next(ref)
-	w := f.dispatches.At(ref).work()
-	b.total.sub(w)
-	f.total.sub(w)
+	d := f.dispatches.At(ref)
+	b.total.sub(d)
+	f.total.sub(d)
 	f.dispatches.Unlink(&b.queue, ref)
 	f.dispatches.Free(ref)
 	return next
@@ -152,10 +167,10 @@ func (f *forecast) answered(worker int, r *Reply) {
 	b, now := &f.workers[worker], inSeconds(r.Now)
 	f.queries--
 	b.queries--
-	b.head = work{}
+	b.head, b.valued = work{}, 0
 	if ref := b.queue.Front; ref != 0 {
 		for range f.dispatches.At(ref).count {
-			b.head.add(f.dispatches.At(ref).work())
+			b.head.add(f.dispatches.At(ref))
 			ref = f.dispatches.Next(ref)
 		}
 	}
@@ -174,6 +189,7 @@ func (f *forecast) answered(worker int, r *Reply) {
 }
 
 func (f *forecast) learn(b *backlog, r *Report) {
+	f.lessons++
 	slots := float64(max(r.Slots, 1))
 	if b.name != "" {
 		f.slots += slots - b.slots

@@ -69,6 +69,9 @@ func (d *directory) copyOn(segment slab.Ref, worker int) slab.Ref {
 	if segment == 0 {
 		return 0
 	}
+	if holders := d.segments.At(segment).holders; len(holders) == 1 && int(holders[0].worker) == worker {
+		return holders[0].copy
+	}
 	ref, _ := d.byPair.Get(pair(segment, worker))
 	return ref
 }
@@ -83,16 +86,17 @@ func (d *directory) displaces(worker int, size int64) bool {
 	return len(d.segments.At(d.replicas.At(shelf.order.Front).segment).holders) == 1
 }
 
-// use records that a dispatch will leave a segment in a worker's cache, at the
-// expense of the least recently used.
-func (d *directory) use(hash uint64, worker int, guess int64, dispatch slab.Ref) {
+// use records that a dispatch will use a worker's replica.
+func (d *directory) use(worker int, ref, dispatch slab.Ref) {
+	d.replicas.MoveToBack(&d.shelves[worker].order, ref)
+	d.replicas.At(ref).awaits = dispatch
+}
+
+// add records that a dispatch will bring a segment to a worker that lacks it, at
+// the expense of the least recently used.
+func (d *directory) add(hash uint64, worker int, guess int64, dispatch slab.Ref) {
 	shelf := &d.shelves[worker]
 	segRef := d.find(hash)
-	if ref := d.copyOn(segRef, worker); ref != 0 {
-		d.replicas.MoveToBack(&shelf.order, ref)
-		d.replicas.At(ref).awaits = dispatch
-		return
-	}
 	if segRef == 0 {
 		var seg *segment
 		segRef, seg = d.segments.New()
@@ -142,7 +146,7 @@ func (d *directory) confirm(hash uint64, worker int, dispatch slab.Ref, size int
 	}
 }
 
-// retract undoes use for a dispatch that was not served.
+// retract undoes use or add for a dispatch that was not served.
 func (d *directory) retract(hash uint64, worker int, dispatch slab.Ref) {
 	ref := d.copyOn(d.find(hash), worker)
 	if ref == 0 {

@@ -27,7 +27,11 @@ func TestDirectoryStaysBoundedAndConsistent(t *testing.T) {
 				d.confirm(hash, worker, dispatch, int64(hash*hash/4), &Report{Capacity: capacity, Stamp: uint64(step + 1)})
 				d.trim(worker, uint64(step/2))
 			default:
-				d.use(hash, worker, 2, dispatch)
+				if held := d.copyOn(d.find(hash), worker); held != 0 {
+					d.use(worker, held, dispatch)
+				} else {
+					d.add(hash, worker, 2, dispatch)
+				}
 			}
 			shelved := 0
 			for w, shelf := range d.shelves {

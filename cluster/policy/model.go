@@ -21,8 +21,14 @@ func demandOf(size int64) demand {
 	return demand{1, 1, size}
 }
 
-func (d *demand) add(e demand) { d.count += e.count; d.sized += e.sized; d.bytes += e.bytes }
-func (d *demand) sub(e demand) { d.count -= e.count; d.sized -= e.sized; d.bytes -= e.bytes }
+// change adds a segment to d, by 1, or takes one away, by -1.
+func (d *demand) change(size int64, by int32) {
+	d.count += by
+	if size != unknown {
+		d.sized += by
+		d.bytes += size * int64(by)
+	}
+}
 
 // lineMemory is about how many recent samples a line rests on.
 const lineMemory = 1024

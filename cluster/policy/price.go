@@ -64,17 +64,20 @@ type quote struct {
 	credit       float64
 }
 
-// open brings the market up to date for a pick.
-func (m *market) open(f *forecast, members int) {
+// count takes note of a pick.
+func (m *market) count(f *forecast, members int) {
 	m.picks++
 	m.members = float64(members)
-	queued := float64(f.queries) / f.slots
-	m.usual += (queued - m.usual) / min(float64(m.picks), usualPicks*m.members)
+	m.usual += (float64(f.queries)/f.slots - m.usual) / min(float64(m.picks), usualPicks*m.members)
+}
+
+// open brings the market up to date, for a pick that needs prices.
+func (m *market) open(f *forecast) {
 	m.scale = 1
 	if fetches := float64(f.queries) * f.fetch.seconds; fetches > 0 {
 		m.scale = min(maxBacklogs*(f.run.cost(f.total.run)+f.fetch.cost(f.total.fetch))/fetches, 1)
 	}
-	m.mean = queued * m.scale
+	m.mean = float64(f.queries) / f.slots * m.scale
 }
 
 func (m *market) surcharge() float64 { return perCopy + perMeanQueued*m.mean }
