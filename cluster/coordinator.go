@@ -146,15 +146,16 @@ func (c *Coordinator[Q, R]) pick(q *policy.Query, tried []*member[Q, R]) (*membe
 func (c *Coordinator[Q, R]) send(ctx context.Context, m *member[Q, R], ticket policy.Ticket, query Q, segments []string) (Result[R], error) {
 	reply := policy.Reply{Outcome: policy.Abandoned}
 	defer c.settle(m, ticket, &reply)
-	resp, err := m.node.Value.Serve(ctx, query, segments)
+	value, err := m.serve(ctx, query, segments, &reply.Report)
 	if err != nil {
+		reply.Report = policy.Report{}
 		if ctx.Err() == nil && (errors.Is(err, ErrUnavailable) || errors.Is(err, ErrOverloaded) || errors.Is(err, ErrStore)) {
 			reply.Outcome = policy.Failed
 		}
 		return Result[R]{}, err
 	}
-	reply.Outcome, reply.Report = policy.Served, resp.Report
-	return Result[R]{Value: resp.Value, Worker: m.node.Name, Hit: allHits(&reply)}, nil
+	reply.Outcome = policy.Served
+	return Result[R]{Value: value, Worker: m.node.Name, Hit: allHits(&reply)}, nil
 }
 
 func allHits(r *policy.Reply) bool { return r.Hits > 0 && r.Hits == len(r.Sizes) }

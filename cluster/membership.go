@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/ring"
 )
 
@@ -17,6 +18,16 @@ type member[Q, R any] struct {
 	stats  MemberStats
 	left   bool
 	idle   chan struct{} // closed once it has left and has no query out
+}
+
+// serve is Backend.Serve, with a shorter way to a worker in this process.
+func (m *member[Q, R]) serve(ctx context.Context, query Q, segments []string, report *policy.Report) (R, error) {
+	if w, ok := m.node.Value.(*Worker[Q, R]); ok {
+		return w.answer(ctx, query, segments, nil, report)
+	}
+	resp, err := m.node.Value.Serve(ctx, query, segments)
+	*report = resp.Report
+	return resp.Value, err
 }
 
 func sortedByName[Q, R any](members map[string]*member[Q, R]) []*member[Q, R] {

@@ -113,8 +113,9 @@ func NewWorker[Q, R any](cfg WorkerConfig, store Store, handler Handler[Q, R]) (
 // Serve fetches the segments that the cache lacks, waits for a turn, and runs
 // the handler on the calling goroutine. Concurrent misses of a segment share one
 // read, which is cancelled only when all of them have been.
-func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (Response[R], error) {
-	return w.Lend(ctx, query, segments, nil)
+func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (resp Response[R], err error) {
+	resp.Value, err = w.answer(ctx, query, segments, nil, &resp.Report)
+	return resp, err
 }
 
 // Lend is Serve for a caller that needs time with a value that may point into
@@ -123,46 +124,51 @@ func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (R
 // query's. Until use returns, the segments count against the worker's memory,
 // and Drain and Close wait.
 func (w *Worker[Q, R]) Lend(ctx context.Context, query Q, segments []string, use func(R) error) (resp Response[R], err error) {
+	resp.Value, err = w.answer(ctx, query, segments, use, &resp.Report)
+	return resp, err
+}
+
+// answer is Lend. It fills in a Report, which is too large to pass up by value.
+func (w *Worker[Q, R]) answer(ctx context.Context, query Q, segments []string, use func(R) error, report *policy.Report) (value R, err error) {
 	if err := cmp.Or(checkSegments(segments), ctx.Err()); err != nil {
-		return resp, err
+		return value, err
 	}
 	c := &call{Context: ctx, worker: &w.cfg.Name}
 	defer c.end()
 	if err := w.accept(c); err != nil {
-		return resp, err
+		return value, err
 	}
 	defer func() {
 		if err != nil && context.Cause(c) == ErrDraining {
 			err = ErrDraining
 		}
-		resp.Queued = w.leave(c, err)
+		report.Queued = w.leave(c, err)
 	}()
-	err = w.serve(c, query, segments, use, &resp)
-	return resp, err
+	return w.serve(c, query, segments, use, report)
 }
 
-func (w *Worker[Q, R]) serve(c *call, query Q, named []string, use func(R) error, resp *Response[R]) (err error) {
-	resp.Slots, resp.Serial = w.cfg.Concurrency, w.cfg.Serial
+func (w *Worker[Q, R]) serve(c *call, query Q, named []string, use func(R) error, report *policy.Report) (value R, err error) {
+	report.Slots, report.Serial = w.cfg.Concurrency, w.cfg.Serial
 	defer w.endTurn(c)
 	if w.cfg.Serial {
 		if err := w.takeTurn(c); err != nil {
-			return err
+			return value, err
 		}
 	}
 
 	ids, places := distinct(named)
 	holds, segments := make([]hold, 1), c.segment[:]
-	resp.Sizes = c.size[:]
+	report.Sizes = c.size[:]
 	if len(named) > 1 {
 		holds, segments = make([]hold, len(ids)), make([]Segment, len(named))
-		resp.Sizes = make([]int64, len(ids))
+		report.Sizes = make([]int64, len(ids))
 	}
-	defer w.cache.release(holds, &resp.Report)
-	if err := w.cache.acquire(c, ids, holds, &resp.Report); err != nil {
-		return err
+	defer w.cache.release(holds, report)
+	if err := w.cache.acquire(c, ids, holds, report); err != nil {
+		return value, err
 	}
 	for i, h := range holds {
-		resp.Sizes[i] = h.size
+		report.Sizes[i] = h.size
 	}
 	for i, id := range named {
 		place := i
@@ -174,18 +180,18 @@ func (w *Worker[Q, R]) serve(c *call, query Q, named []string, use func(R) error
 
 	if !w.cfg.Serial {
 		if err := w.takeTurn(c); err != nil {
-			return err
+			return value, err
 		}
 	}
 	defer catch(&err)
 	start := w.clock()
-	resp.Value, err = w.handler(c, query, segments)
-	resp.Run = w.clock() - start
+	value, err = w.handler(c, query, segments)
+	report.Run = w.clock() - start
 	if err != nil || use == nil {
-		return err
+		return value, err
 	}
 	w.endTurn(c)
-	return use(resp.Value)
+	return value, use(value)
 }
 
 // clock reads the monotonic clock alone, at half the cost of time.Now.
