@@ -3,6 +3,7 @@ package bench
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"testing"
 
@@ -24,7 +25,7 @@ func BenchmarkLocalHit(b *testing.B) {
 	}
 	store := cluster.StoreFunc(func(_ context.Context, id string) ([]byte, error) { return segments[id][0].Data, nil })
 
-	for _, name := range []string{policy.Default, "hothash", "consistent"} {
+	for _, name := range slices.Repeat([]string{policy.Default, "hothash", "consistent"}, *rounds) {
 		for _, workers := range []int{4, 100} {
 			prefix := fmt.Sprintf("policy=%s/workers=%d/", name, workers)
 			b.Run(prefix+"impl=direct", func(b *testing.B) {

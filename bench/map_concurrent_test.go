@@ -4,7 +4,10 @@ import (
 	"fmt"
 	"math/bits"
 	"math/rand/v2"
+	"runtime"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/puzpuzpuz/xsync/v4"
@@ -59,38 +62,62 @@ func BenchmarkConcurrentMap(b *testing.B) {
 
 func mapBenchShared[K comparable](b *testing.B, family mapKeys[K]) {
 	for _, n := range family.sizes[:3] {
-		stored := mapLazy(func(b *testing.B) []K { return family.stored(b, n) })
-		probes := mapLazy(func(b *testing.B) []K { return family.probes(b, 0, n) })
+		stored := lazy(func(b *testing.B) []K { return family.stored(b, n) })
+		probes := lazy(func(b *testing.B) []K { return family.probes(b, 0, n) })
+		filled := map[string]func(*testing.B) mapShared[K]{}
 		for _, impl := range mapSharedImpls {
-			filled := mapLazy(func(b *testing.B) mapShared[K] {
+			filled[impl] = lazy(func(b *testing.B) mapShared[K] {
 				m := mapFillShared(impl, stored(b))
 				for _, key := range stored(b)[:n/4] {
 					m.Delete(key)
 				}
 				return m
 			})
-			for _, reads := range []uint64{99, 90, 50} {
+		}
+		for _, reads := range slices.Repeat([]uint64{99, 90, 50}, roundsAt(n)) {
+			for _, impl := range mapSharedImpls {
 				b.Run(fmt.Sprintf("keys=%s/n=%d/reads=%d/impl=%s", family.name, n, reads, impl), func(b *testing.B) {
-					m, keys := filled(b), probes(b)
-					b.ResetTimer()
-					b.RunParallel(func(pb *testing.PB) {
-						rng := rand.NewPCG(rand.Uint64(), 0)
-						for at := rand.IntN(len(keys)); pb.Next(); at = (at + 1) & (len(keys) - 1) {
-							random := rng.Uint64()
-							switch percent, _ := bits.Mul64(random, 100); {
-							case percent < reads:
-								m.Load(keys[at])
-							case random%4 != 0:
-								m.Store(keys[at], random)
-							default:
-								m.Delete(keys[at])
-							}
-						}
-					})
+					mapTimeShared(b, filled[impl](b), probes(b), reads)
 				})
 			}
 		}
 	}
+}
+
+// mapTimeShared times operations, of which the given percentage are reads. The
+// processors share out each iteration's in runs. RunParallel would do the same,
+// but collects the heap several times as it settles on b.N.
+func mapTimeShared[K comparable](b *testing.B, m mapShared[K], keys []K, reads uint64) {
+	const run = 256
+	processors := runtime.GOMAXPROCS(0)
+	runs := 256 * processors
+	for b.Loop() {
+		var (
+			begun   atomic.Int64
+			workers sync.WaitGroup
+		)
+		for range processors {
+			workers.Go(func() {
+				rng, at := rand.NewPCG(rand.Uint64(), 0), rand.IntN(len(keys))
+				for begun.Add(1) <= int64(runs) {
+					for range run {
+						at = (at + 1) & (len(keys) - 1)
+						random := rng.Uint64()
+						switch percent, _ := bits.Mul64(random, 100); {
+						case percent < reads:
+							m.Load(keys[at])
+						case random%4 != 0:
+							m.Store(keys[at], random)
+						default:
+							m.Delete(keys[at])
+						}
+					}
+				}
+			})
+		}
+		workers.Wait()
+	}
+	mapReportEach(b, runs*run)
 }
 
 // BenchmarkConcurrentMapMemory is BenchmarkMapMemory for the concurrent maps.

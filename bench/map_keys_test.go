@@ -107,16 +107,3 @@ func mapReadDocWords(b *testing.B) []uint64 {
 	mapDocWordsRead = keys
 	return keys
 }
-
-// mapLazy returns a function that calls build once, for the first benchmark
-// that needs the result.
-func mapLazy[T any](build func(b *testing.B) T) func(b *testing.B) T {
-	var result *T
-	return func(b *testing.B) T {
-		if result == nil {
-			built := build(b)
-			result = &built
-		}
-		return *result
-	}
-}

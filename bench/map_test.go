@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"flag"
 	"fmt"
 	"runtime"
 	"slices"
@@ -11,10 +10,6 @@ import (
 
 	"github.com/hashindex/hashindex/cuckoo"
 )
-
-// With -count, one implementation's samples all come before the next one's, so a
-// busy spell on the machine skews their ratio.
-var rounds = flag.Int("rounds", 1, "times that the implementations take turns in BenchmarkMapGet")
 
 // A mapImpl is one implementation of a map. Each has its own loops, so that
 // every operation is a direct call, as it is in a user's code.
@@ -114,13 +109,13 @@ func BenchmarkMapGetGrown(b *testing.B) { mapBenchGet(b, mapRandom, false) }
 
 func mapBenchGet[K comparable](b *testing.B, family mapKeys[K], presized bool) {
 	for _, n := range family.sizes {
-		stored := mapLazy(func(b *testing.B) []K { return family.stored(b, n) })
-		present := mapLazy(func(b *testing.B) []K { return family.probes(b, 0, n) })
-		absent := mapLazy(func(b *testing.B) []K { return family.probes(b, n, n) })
+		stored := lazy(func(b *testing.B) []K { return family.stored(b, n) })
+		present := lazy(func(b *testing.B) []K { return family.probes(b, 0, n) })
+		absent := lazy(func(b *testing.B) []K { return family.probes(b, n, n) })
 		impls := mapImpls[K]()
 		filled := make([]func(*testing.B) mapFilled[K], len(impls))
 		for i, impl := range impls {
-			filled[i] = mapLazy(func(b *testing.B) mapFilled[K] {
+			filled[i] = lazy(func(b *testing.B) mapFilled[K] {
 				if presized {
 					return impl.fill(n, stored(b))
 				}
@@ -131,7 +126,7 @@ func mapBenchGet[K comparable](b *testing.B, family mapKeys[K], presized bool) {
 		if n >= 1e6 {
 			finds = append(finds, "batch")
 		}
-		for _, find := range slices.Repeat(finds, *rounds) {
+		for _, find := range slices.Repeat(finds, roundsAt(n)) {
 			for i, impl := range impls {
 				b.Run(fmt.Sprintf("keys=%s/n=%d/find=%s/impl=%s", family.name, n, find, impl.name), func(b *testing.B) {
 					switch m := filled[i](b); {
@@ -176,11 +171,15 @@ func BenchmarkMapPut(b *testing.B) {
 
 func mapBenchPut[K comparable](b *testing.B, family mapKeys[K]) {
 	for _, n := range family.sizes {
-		stored := mapLazy(func(b *testing.B) []K { return family.stored(b, n) })
-		for _, start := range []struct {
+		stored := lazy(func(b *testing.B) []K { return family.stored(b, n) })
+		starts := []struct {
 			name     string
 			capacity int
-		}{{"presized", n}, {"empty", 0}} {
+		}{{"presized", n}, {"empty", 0}}
+		if n < 1e6 { // one filling of a larger map is itself a long sample
+			starts = slices.Repeat(starts, *rounds)
+		}
+		for _, start := range starts {
 			for _, impl := range mapImpls[K]() {
 				b.Run(fmt.Sprintf("keys=%s/n=%d/start=%s/impl=%s", family.name, n, start.name, impl.name), func(b *testing.B) {
 					keys := stored(b)

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/hashindex/hashindex/multiprobe"
@@ -34,7 +35,7 @@ func multiprobeGets(r *multiprobe.Ring[struct{}], keys *[ringKeyCount]string, n 
 }
 
 func BenchmarkMultiprobeGet(b *testing.B) {
-	for _, nodes := range ringSizes {
+	for _, nodes := range slices.Repeat(ringSizes, *rounds) {
 		ringRun(b, nodes, "hashindex", multiprobeEqual, multiprobeGets)
 		ringRunGroupcache(b, nodes)
 	}
@@ -52,7 +53,7 @@ func BenchmarkMultiprobeReplicas(b *testing.B) {
 
 // BenchmarkMultiprobeAcquire times LBMP's Acquire and Release beside groupcache's plain Get.
 func BenchmarkMultiprobeAcquire(b *testing.B) {
-	for _, nodes := range ringSizes {
+	for _, nodes := range slices.Repeat(ringSizes, *rounds) {
 		ringRun(b, nodes, "hashindex", multiprobeBounded, func(r *multiprobe.Bounded[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
 			for i := range uint(n) {
 				lease, _ := r.Acquire(keys[i%ringKeyCount])

@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/dgryski/go-rendezvous"
@@ -35,7 +36,7 @@ func rangehashGets(r *rangehash.Ring[struct{}], keys *[ringKeyCount]string, n in
 // BenchmarkRangehashGet looks up cold keys. Both sides hash the key, and then
 // look at every node.
 func BenchmarkRangehashGet(b *testing.B) {
-	for _, nodes := range ringSizes {
+	for _, nodes := range slices.Repeat(ringSizes, *rounds) {
 		ringRun(b, nodes, "hashindex", rangehashEqual, rangehashGets)
 		ringRun(b, nodes, "rendezvous", ringRendezvous, func(r *rendezvous.Rendezvous, keys *[ringKeyCount]string, n int) (sum int) {
 			for i := range uint(n) {
@@ -68,7 +69,7 @@ func BenchmarkRangehashRoute(b *testing.B) {
 		{"one", func(*rand.Rand) uint64 { return 0 }},
 		{"cold", func(rng *rand.Rand) uint64 { return rng.Uint64N(ringKeyCount) }},
 	} {
-		for _, nodes := range []int{100, 1000} {
+		for _, nodes := range slices.Repeat([]int{100, 1000}, *rounds) {
 			b.Run(fmt.Sprintf("keys=%s/nodes=%d/impl=hashindex", load.name, nodes), func(b *testing.B) {
 				router, rng := rangehash.NewRouter(rangehashEqual(nodes), nil), rand.New(rand.NewPCG(1, 2))
 				var queries [1 << 14]string

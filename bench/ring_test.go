@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -114,7 +115,7 @@ func ringRunGroupcache(b *testing.B, nodes int) {
 }
 
 func BenchmarkRingGet(b *testing.B) {
-	for _, nodes := range ringSizes {
+	for _, nodes := range slices.Repeat(ringSizes, *rounds) {
 		ringRun(b, nodes, "hashindex", ringOurs, func(r *ring.Ring[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
 			for i := range uint(n) {
 				node, _ := r.Get(keys[i%ringKeyCount])
@@ -173,13 +174,15 @@ func BenchmarkRingAcquire(b *testing.B) {
 	bounded := ringCached(func(names []string) *ring.Bounded[struct{}] {
 		return ringMust(ring.NewBounded(ring.BoundedConfig{}, ring.Named(names...)...))
 	})
-	ringRun(b, 1000, "hashindex", bounded, func(r *ring.Bounded[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
-		for i := range uint(n) {
-			lease, _ := r.Acquire(keys[i%ringKeyCount])
-			sum += len(lease.Node.Name)
-			lease.Release()
-		}
-		return sum
-	})
-	ringRunGroupcache(b, 1000)
+	for range *rounds {
+		ringRun(b, 1000, "hashindex", bounded, func(r *ring.Bounded[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
+			for i := range uint(n) {
+				lease, _ := r.Acquire(keys[i%ringKeyCount])
+				sum += len(lease.Node.Name)
+				lease.Release()
+			}
+			return sum
+		})
+		ringRunGroupcache(b, 1000)
+	}
 }

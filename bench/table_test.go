@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/hashindex/hashindex/bench/internal/cuckoolab"
@@ -17,8 +18,8 @@ var tableTraces = []struct {
 	name string
 	get  func(*testing.B) cuckoolab.Trace
 }{
-	{"random", mapLazy(func(*testing.B) cuckoolab.Trace { return cuckoolab.RandomIntegers(20) })},
-	{"docwords", mapLazy(func(b *testing.B) cuckoolab.Trace {
+	{"random", lazy(func(*testing.B) cuckoolab.Trace { return cuckoolab.RandomIntegers(20) })},
+	{"docwords", lazy(func(b *testing.B) cuckoolab.Trace {
 		trace, err := cuckoolab.DocWords(testkit.Data(b, "docword.kos.txt.gz"), 20)
 		tableCheck(b, err)
 		return trace
@@ -41,6 +42,10 @@ func tableFilled(b *testing.B, trace cuckoolab.Trace, impl cuckoolab.Impl, load 
 	return f
 }
 
+// tableAtTop keeps, by trace and implementation, a table that is at the top load.
+// The baselines take many seconds to get there.
+var tableAtTop = map[[2]string]*cuckoolab.Filling{}
+
 // BenchmarkTableInsert times the attempts that raise a table's load by 0.05, to
 // the load in the name. One iteration is that whole step, so that every table is
 // timed over the same loads; ns/op is for one attempt, refused or not.
@@ -52,8 +57,12 @@ func BenchmarkTableInsert(b *testing.B) {
 					keys := trace.get(b)
 					var sum cuckoolab.Result
 					for b.Loop() {
-						r, err := tableFilled(b, keys, impl, load-0.05).Offer(load, cuckoolab.NoLimit)
+						f := tableFilled(b, keys, impl, load-0.05)
+						r, err := f.Offer(load, cuckoolab.NoLimit)
 						tableCheck(b, err)
+						if load == cuckoolab.TopLoad {
+							tableAtTop[[2]string{trace.name, impl.Name}] = f
+						}
 						sum = cuckoolab.Result{Done: sum.Done + r.Done, OK: sum.OK + r.OK, Elapsed: sum.Elapsed + r.Elapsed}
 					}
 					b.ReportMetric(float64(sum.Elapsed.Nanoseconds())/float64(sum.Done), "ns/op")
@@ -71,16 +80,22 @@ func BenchmarkTableGet(b *testing.B) {
 		probes map[bool][]cuckoolab.Op // by whether they are present
 	}
 	for _, trace := range tableTraces {
+		tables := map[string]func(*testing.B) filled{}
 		for _, impl := range cuckoolab.Impls() {
-			table := mapLazy(func(b *testing.B) filled {
-				f := tableFilled(b, trace.get(b), impl, cuckoolab.TopLoad)
+			tables[impl.Name] = lazy(func(b *testing.B) filled {
+				f := tableAtTop[[2]string{trace.name, impl.Name}]
+				if f == nil {
+					f = tableFilled(b, trace.get(b), impl, cuckoolab.TopLoad)
+				}
 				present, absent, err := f.Lookups()
 				tableCheck(b, err)
 				return filled{f, map[bool][]cuckoolab.Op{true: present, false: absent}}
 			})
-			for _, present := range []bool{true, false} {
+		}
+		for _, present := range slices.Repeat([]bool{true, false}, *rounds) {
+			for _, impl := range cuckoolab.Impls() {
 				b.Run(fmt.Sprintf("keys=%s/present=%t/impl=%s", trace.name, present, impl.Name), func(b *testing.B) {
-					t := table(b)
+					t := tables[impl.Name](b)
 					ops := t.probes[present]
 					ok := make([]bool, len(ops))
 					b.ResetTimer()
@@ -122,8 +137,9 @@ func (c *tableChurn) run(n int) {
 // deletes a random key and offers new ones until one fits.
 func BenchmarkTableChurn(b *testing.B) {
 	for _, load := range []float64{0.45, 0.8} {
-		for _, slots := range []int{1e4, 1e5, 1e6} {
-			churn := mapLazy(func(b *testing.B) *tableChurn {
+		sizes, churns := []int{1e4, 1e5, 1e6}, map[int]func(*testing.B) *tableChurn{}
+		for _, slots := range sizes {
+			churns[slots] = lazy(func(b *testing.B) *tableChurn {
 				table, err := cuckoo.NewTable[uint64, uint64](cuckoo.TableConfig[uint64]{Buckets: slots / 2})
 				tableCheck(b, err)
 				c := &tableChurn{table: table, live: make([]uint64, int(load*float64(slots))), rng: rand.New(rand.NewPCG(1, 2))}
@@ -133,8 +149,10 @@ func BenchmarkTableChurn(b *testing.B) {
 				c.run(len(c.live)) // churned components are deeper than freshly filled ones
 				return c
 			})
+		}
+		for _, slots := range slices.Repeat(sizes, *rounds) {
 			b.Run(fmt.Sprintf("load=%v/slots=%d/impl=hashindex", load, slots), func(b *testing.B) {
-				c := churn(b)
+				c := churns[slots](b)
 				before := c.table.Stats()
 				b.ReportAllocs()
 				b.ResetTimer()
@@ -151,7 +169,7 @@ func BenchmarkTableChurn(b *testing.B) {
 // vertex. An operation removes a random edge of it and adds it again.
 func BenchmarkForestCycle(b *testing.B) {
 	for _, n := range []int{1e4, 1e5, 1e6} {
-		cycle := mapLazy(func(*testing.B) *pseudoforest.Forest[int] {
+		cycle := lazy(func(*testing.B) *pseudoforest.Forest[int] {
 			f := new(pseudoforest.Forest[int])
 			for v := range n {
 				f.Add(v, (v+1)%n)

@@ -22,18 +22,22 @@ import (
 	"time"
 )
 
-// defaultPattern leaves out the variants that no target rests on.
-const defaultPattern = `(Get|Put|Map|Memory|Acquire|Route|Hit|Insert|Churn|Remap\w+)$`
+// The defaults leave out the slow cases that no target rests on.
+const (
+	defaultPattern = `(Get|Put|Map|Memory|Acquire|Route|Hit|Insert|Churn|Remap\w+)$`
+	defaultSkip    = `MapPut/./n=10000000/./impl=swiss`
+)
 
 func main() {
 	var r runner
 	flag.StringVar(&r.pattern, "bench", defaultPattern, "run the top-level benchmarks that match this `regexp`")
-	flag.IntVar(&r.count, "count", 5, "samples of each quick benchmark, of which the median counts")
+	flag.StringVar(&r.skip, "skip", defaultSkip, "leave out the cases that match this `pattern`, as go test -skip does")
+	flag.IntVar(&r.rounds, "rounds", 5, "samples of each quick case, of which the median counts")
 	flag.DurationVar(&r.benchtime, "benchtime", 30*time.Millisecond, "the least time for a sample")
 	out := flag.String("out", filepath.Join("bench", "out"), "the `folder` to write to")
 	from := flag.String("from", "", "run nothing, and make the tables and plots from this `file` of results")
 	flag.Parse()
-	if flag.NArg() > 0 || r.count < 1 || r.benchtime <= 0 {
+	if flag.NArg() > 0 || r.rounds < 1 || r.benchtime <= 0 {
 		flag.Usage()
 		os.Exit(2)
 	}

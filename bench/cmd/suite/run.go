@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -21,26 +20,30 @@ import (
 
 const benchPackage = "github.com/hashindex/hashindex/bench"
 
-// The implementations take turns, so that a busy spell on the machine slows them
-// alike. A benchmark is run in several processes to that end, except for those
-// that are slow to set up.
-var (
-	ownRounds   = regexp.MustCompile(`^BenchmarkMapGet`)
-	inOneGo     = regexp.MustCompile(`^Benchmark(ConcurrentMap|TableGet|TableChurn)$`)
-	sampledOnce = regexp.MustCompile(`^Benchmark(MapPut|TableInsert|Remap.*|.*Memory)$`)
-)
-
 // repeatSuffix is what package testing adds to the name of a later round.
 var repeatSuffix = regexp.MustCompile(`#\d+`)
 
 type runner struct {
 	pattern   string
-	count     int
+	skip      string
+	rounds    int
 	benchtime time.Duration
 }
 
-// run writes the results to a file. Each top-level benchmark has a process of
-// its own, so that none runs beside the heap of another.
+// batches returns the benchmarks of each process, as patterns. One runs alone, so
+// that no other's heap is beside it, unless it can use the last one's set-up.
+func batches(names []string) (patterns []string) {
+	for i, name := range names {
+		if i > 0 && names[i-1] == "BenchmarkTableInsert" && name == "BenchmarkTableGet" {
+			patterns[len(patterns)-1] += "|^" + name + "$"
+		} else {
+			patterns = append(patterns, "^"+name+"$")
+		}
+	}
+	return patterns
+}
+
+// run writes the results to a file.
 func (r runner) run(ctx context.Context, path string) (err error) {
 	dir, err := os.MkdirTemp("", "hashindex-bench")
 	if err != nil {
@@ -62,37 +65,24 @@ func (r runner) run(ctx context.Context, path string) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, file.Close()) }()
-	bar := progressbar.NewOptions(len(names),
+	patterns := batches(names)
+	bar := progressbar.NewOptions(len(patterns),
 		progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetVisibility(term.IsTerminal(int(os.Stderr.Fd()))),
-		progressbar.OptionShowCount(), progressbar.OptionSetWidth(20), progressbar.OptionClearOnFinish())
-	for _, name := range names {
-		if err := errors.Join(r.runOne(ctx, binary, name, file, bar), bar.Add(1)); err != nil {
-			return fmt.Errorf("%s: %w; its output is in %s", name, err, path)
-		}
-	}
-	return nil
-}
-
-func (r runner) runOne(ctx context.Context, binary, name string, out io.Writer, bar *progressbar.ProgressBar) error {
-	args, processes := []string{"-test.run=^$", "-test.bench=^" + name + "$", "-test.benchtime=" + r.benchtime.String()}, 1
-	switch {
-	case ownRounds.MatchString(name):
-		args = append(args, "-rounds="+strconv.Itoa(r.count))
-	case inOneGo.MatchString(name):
-		args = append(args, "-test.count="+strconv.Itoa((r.count+1)/2))
-	case !sampledOnce.MatchString(name):
-		processes = r.count
-	}
-	done := 0
-	for range processes {
-		err := eachLine(exec.CommandContext(ctx, binary, args...), func(line string) error {
-			done++
-			bar.Describe(fmt.Sprintf("%-24s %4d", strings.TrimPrefix(name, "Benchmark"), done))
-			_, err := fmt.Fprintln(out, repeatSuffix.ReplaceAllString(line, ""))
+		progressbar.OptionShowCount(), progressbar.OptionSetWidth(10), progressbar.OptionSetPredictTime(false), progressbar.OptionClearOnFinish())
+	for _, pattern := range patterns {
+		cmd := exec.CommandContext(ctx, binary, "-test.run=^$", "-test.bench="+pattern, "-test.skip="+r.skip,
+			"-test.benchtime="+r.benchtime.String(), "-rounds="+strconv.Itoa(r.rounds))
+		err := eachLine(cmd, func(line string) error {
+			line = repeatSuffix.ReplaceAllString(line, "")
+			if name, ok := strings.CutPrefix(line, "Benchmark"); ok {
+				name, _, _ = strings.Cut(name, "/impl=")
+				bar.Describe(fmt.Sprintf("%-48.48s", name))
+			}
+			_, err := fmt.Fprintln(file, line)
 			return err
 		})
-		if err != nil {
-			return err
+		if err := errors.Join(err, bar.Add(1)); err != nil {
+			return fmt.Errorf("%s: %w; its output is in %s", pattern, err, path)
 		}
 	}
 	return nil

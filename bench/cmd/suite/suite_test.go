@@ -53,6 +53,13 @@ func TestTablesAndPlotsFromResults(t *testing.T) {
 	}
 }
 
+func TestOnlyTheTableBenchmarksShareAProcess(t *testing.T) {
+	got := batches([]string{"BenchmarkMapGet", "BenchmarkTableInsert", "BenchmarkTableGet", "BenchmarkTableChurn"})
+	if diff := cmp.Diff([]string{"^BenchmarkMapGet$", "^BenchmarkTableInsert$|^BenchmarkTableGet$", "^BenchmarkTableChurn$"}, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestAFileWithNoResultsIsAnError(t *testing.T) {
 	for _, text := range []string{"PASS\n", "BenchmarkX 1 fast ns/op\n"} {
 		if _, err := parse(strings.NewReader(text), "in.txt"); err == nil || !strings.Contains(err.Error(), "in.txt") {
