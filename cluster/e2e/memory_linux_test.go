@@ -19,7 +19,7 @@ import (
 
 // writeSparse makes a segment that takes little disk, and is marked throughout so
 // that no piece can pass for another. It returns the checksum.
-func writeSparse(t *testing.T, dir, id string, size int64) uint32 {
+func writeSparse(t testing.TB, dir, id string, size int64) uint32 {
 	f, err := os.Create(filepath.Join(dir, id))
 	nettest.Must(t, err)
 	for at := int64(0); at < size; at += 1_000_003 {

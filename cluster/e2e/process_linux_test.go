@@ -12,6 +12,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/hashindex/hashindex/internal/nettest"
 )
@@ -39,7 +40,7 @@ var buildCommand = sync.OnceValues(func() (string, error) {
 
 // A process is a running hashindex worker or coordinator.
 type process struct {
-	t      *testing.T
+	t      testing.TB
 	cmd    *exec.Cmd
 	addr   string
 	exited chan struct{}
@@ -73,7 +74,7 @@ func (p *process) loggedAddr(message string) string {
 
 // startProcess runs a server on a free port, unless args name one, and waits until
 // it listens. It has no environment but env, and dies with the test.
-func startProcess(t *testing.T, env []string, role string, args ...string) (p *process) {
+func startProcess(t testing.TB, env []string, role string, args ...string) (p *process) {
 	t.Helper()
 	path, err := buildCommand()
 	nettest.Must(t, err)
@@ -96,7 +97,7 @@ func startProcess(t *testing.T, env []string, role string, args ...string) (p *p
 	return p
 }
 
-func launch(t *testing.T, env []string, path string, args []string) *process {
+func launch(t testing.TB, env []string, path string, args []string) *process {
 	p := &process{t: t, cmd: exec.Command(path, args...), exited: make(chan struct{})}
 	p.cmd.Env, p.cmd.Stderr = append([]string{}, env...), p
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
@@ -148,6 +149,17 @@ func (p *process) peakMemory() int64 {
 	kib, err := strconv.ParseInt(strings.Fields(rest)[0], 10, 64)
 	nettest.Must(p.t, err)
 	return kib << 10
+}
+
+// cpuTime returns how long the process has run, in user code and in the kernel.
+func (p *process) cpuTime() time.Duration {
+	p.t.Helper()
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
+	nettest.Must(p.t, err)
+	var user, kernel time.Duration // in hundredths of a second
+	_, err = fmt.Sscan(strings.Join(strings.Fields(string(stat))[13:15], " "), &user, &kernel)
+	nettest.Must(p.t, err)
+	return (user + kernel) * time.Second / 100
 }
 
 func addrsOf(processes ...*process) (addrs []string) {

@@ -36,7 +36,7 @@ type front struct {
 	token  string
 }
 
-func startFront(t *testing.T, args ...string) *front {
+func startFront(t testing.TB, args ...string) *front {
 	t.Helper()
 	transport := &http.Transport{MaxIdleConnsPerHost: 32}
 	t.Cleanup(transport.CloseIdleConnections)
