@@ -91,7 +91,7 @@ func (f *forecast) occupies(b *backlog, w *work) float64 {
 // wait returns how long a query sent now would wait for its turn.
 func (f *forecast) wait(b *backlog, now float64) float64 {
 	t := max(b.busyUntil-now, 0)
-	if b.queries == 0 {
+	if b.queries == 0 || now == b.since && float64(b.queries) < b.slots {
 		return t
 	}
 	if b.valued != f.lessons {

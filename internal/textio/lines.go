@@ -93,9 +93,6 @@ func (l *Lines) Scan() bool {
 // Bytes returns the line without its ending. It is valid until the next Scan.
 func (l *Lines) Bytes() []byte { return l.line }
 
-// Text returns a copy of the line without its ending.
-func (l *Lines) Text() string { return string(l.line) }
-
 // Number returns the number of the line, from 1.
 func (l *Lines) Number() int { return l.number }
 

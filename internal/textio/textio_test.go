@@ -29,7 +29,7 @@ func readAll(r io.Reader, opt textio.Options) ([]string, error) {
 	}
 	var all []string
 	for lines.Scan() {
-		if all = append(all, lines.Text()); lines.Number() != len(all) {
+		if all = append(all, string(lines.Bytes())); lines.Number() != len(all) {
 			return nil, errors.New("wrong line number")
 		}
 	}
