@@ -182,6 +182,32 @@ func (c *counting) Pick(q policy.Query) (policy.Ticket, bool) {
 
 func (c *counting) Done(t policy.Ticket, r policy.Reply) { c.open--; c.Policy.Done(t, r) }
 
+// A listening policy keeps the replies that it is given.
+type listening struct {
+	policy.Policy
+	replies []policy.Reply
+}
+
+func (l *listening) Done(t policy.Ticket, r policy.Reply) {
+	l.Policy.Done(t, r)
+	r.Now = 0
+	l.replies = append(l.replies, r)
+}
+
+func TestOnlyAServedQueryHasAReport(t *testing.T) {
+	p := &listening{Policy: newPolicy(t, "consistent")}
+	l := newLocal(t, cluster.LocalConfig{Policy: p}, &store{}, concat)
+	_, err := l.Do(t.Context(), "q", "missing")
+	wantError(t, err, fs.ErrNotExist)
+	if diff := cmp.Diff([]policy.Reply{{Outcome: policy.Abandoned}}, p.replies); diff != "" {
+		t.Error(diff)
+	}
+	ask(t, l, "abc")
+	if r := p.replies[1]; r.Outcome.String() != "served" || r.FetchedBytes != 3 {
+		t.Errorf("got %+v", r)
+	}
+}
+
 func TestCancelledQueriesLeaveNoLoad(t *testing.T) {
 	for _, name := range policy.Names() {
 		synctest.Test(t, func(t *testing.T) {
