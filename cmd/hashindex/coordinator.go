@@ -54,7 +54,7 @@ func newCoordinatorCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringSliceVar(&f.workers, "workers", nil, "a fixed `list` of workers, each HOST:PORT")
 	flags.StringVar(&f.dns, "dns", "", "a `NAME:PORT` with a worker at each of the name's addresses")
-	flags.StringVar(&f.policy, "policy", policy.Default, "how to pick workers: `one` of "+strings.Join(policy.Names(), ", "))
+	flags.StringVar(&f.policy, "policy", policy.Default, "the `name` of the way to pick workers: "+strings.Join(policy.Names(), ", "))
 	flags.IntVar(&f.attempts, "attempts", 4, "how many times in all a query may be sent")
 	flags.DurationVar(&f.pool.Interval, "health-interval", time.Second, "the time between a worker's health checks")
 	flags.DurationVar(&f.pool.Patience, "health-patience", 3*time.Second, "how long a worker may be silent before its queries go elsewhere")

@@ -6,9 +6,11 @@
 package main
 
 import (
+	"bytes"
 	"errors"
 	"flag"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -57,12 +59,20 @@ func write(dir string, seed uint64, segments, size int) (total int, err error) {
 }
 
 // writeTable replaces no file: it may be someone's data, or in a worker's cache.
+// One that an earlier run wrote is as good as new.
 func writeTable[Row any](dir, table string, n int, rows []Row) error {
 	data, err := ssb.Encode(rows)
 	if err != nil {
 		return err
 	}
-	f, err := os.OpenFile(filepath.Join(dir, fmt.Sprintf("%s-%d.parquet", table, n)), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	path := filepath.Join(dir, fmt.Sprintf("%s-%d.parquet", table, n))
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if errors.Is(err, fs.ErrExist) {
+		if old, err := os.ReadFile(path); err != nil || bytes.Equal(old, data) {
+			return err
+		}
+		return fmt.Errorf("%w, and holds other data; choose another directory", err)
+	}
 	if err != nil {
 		return err
 	}

@@ -29,6 +29,9 @@ func TestWrite(t *testing.T) {
 	if day := late[0].OrderDate - ssb.FirstDay; day < ssb.Days*3/4 {
 		t.Errorf("half of the orders are placed by day %d, which is not skewed", day)
 	}
+	if again, err := write(dir, 1, 2, 100); again != total || err != nil {
+		t.Errorf("the same run again gave %d lines, %v", again, err)
+	}
 	if _, err := write(dir, 2, 2, 100); !errors.Is(err, fs.ErrExist) {
 		t.Errorf("writing over the files: %v", err)
 	}
