@@ -18,9 +18,9 @@ type call struct {
 	place   int     // in Worker.calls
 	hasTurn bool
 
-	// Room for a query of one segment, which so needs no other allocation.
-	segment [1]Segment
-	size    [1]int64
+	// Room for the Report of a query of one segment. The segment itself is not
+	// here, where any stopped timer or kept context would hold it in memory.
+	size [1]int64
 }
 
 type cancellable struct {

@@ -3,7 +3,10 @@ package cluster_test
 import (
 	"context"
 	"errors"
+	"runtime"
 	"testing"
+	"time"
+	"weak"
 
 	"github.com/hashindex/hashindex/cluster"
 )
@@ -34,4 +37,29 @@ func TestLendHoldsSegmentsButNoTurn(t *testing.T) {
 			t.Errorf("got %v, want the handler's error", err)
 		}
 	}
+}
+
+func TestNeitherAReportNorAContextKeepsASegmentInMemory(t *testing.T) {
+	var (
+		read weak.Pointer[[1000]byte]
+		kept context.Context
+	)
+	w := newWorker(t, cluster.WorkerConfig{CacheBytes: 1}, cluster.StoreFunc(func(ctx context.Context, _ string) ([]byte, error) {
+		data := new([1000]byte)
+		read, kept = weak.Make(data), ctx
+		return data[:], nil
+	}), concat)
+	resp, err := w.Serve(t.Context(), "q", []string{"a"})
+	must(t, err)
+	must(t, w.Close()) // which waits for the reader
+	for range 100 {    // its goroutine may take a moment more to end
+		if runtime.GC(); read.Value() == nil {
+			break
+		}
+		time.Sleep(time.Millisecond)
+	}
+	if read.Value() != nil || resp.Sizes[0] != 1000 {
+		t.Errorf("a segment is still in memory beside its sizes, %v", resp.Sizes)
+	}
+	runtime.KeepAlive(kept)
 }

@@ -157,11 +157,10 @@ func (w *Worker[Q, R]) serve(c *call, query Q, named []string, use func(R) error
 	}
 
 	ids, places := distinct(named)
-	holds, segments := make([]hold, 1), c.segment[:]
+	holds, segments := make([]hold, 1), make([]Segment, len(named))
 	report.Sizes = c.size[:]
 	if len(named) > 1 {
-		holds, segments = make([]hold, len(ids)), make([]Segment, len(named))
-		report.Sizes = make([]int64, len(ids))
+		holds, report.Sizes = make([]hold, len(ids)), make([]int64, len(ids))
 	}
 	defer w.cache.release(holds, report)
 	if err := w.cache.acquire(c, ids, holds, report); err != nil {
