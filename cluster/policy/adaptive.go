@@ -2,6 +2,7 @@ package policy
 
 import (
 	"math"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 
@@ -140,7 +141,8 @@ func (a *adaptive) Pick(q Query) (Ticket, bool) {
 // survey looks the query's segments up.
 func (a *adaptive) survey(q *Query) {
 	a.market.count(&a.forecast, a.members)
-	a.wanted = extend(a.wanted[:0], len(q.Segments))
+	a.wanted = slices.Grow(a.wanted[:0], len(q.Segments))[:len(q.Segments)]
+	clear(a.wanted)
 	for i, id := range q.Segments {
 		w := &a.wanted[i]
 		w.hash, w.size = xxh3.HashString(id), unknown
