@@ -2,8 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"io"
-	"net"
 	"strings"
 	"testing"
 	"time"
@@ -67,9 +65,7 @@ func BenchmarkCostOfAnIdleWorker(b *testing.B) {
 
 	addrs := make([]string, connections)
 	for i := range addrs {
-		listener := nettest.Listen(b)
-		addrs[i] = listener.Addr().String()
-		go relay(listener, worker.addr)
+		addrs[i] = nettest.NewLink(b, worker.addr).Addr
 	}
 	front := startFront(b, "--workers", strings.Join(addrs, ","), "--health-interval=1s")
 	nettest.Eventually(b, "all are members", func() bool { return len(front.status().Members) == connections })
@@ -77,25 +73,4 @@ func BenchmarkCostOfAnIdleWorker(b *testing.B) {
 	cost(b, front.process, worker, connections*seconds, func() { time.Sleep(seconds * time.Second) })
 	b.ReportMetric(float64(front.peakMemory()-coordinatorBefore)/connections/1e3, "coordinator-kB")
 	b.ReportMetric(float64(worker.peakMemory()-workerBefore)/connections/1e3, "worker-kB")
-}
-
-// relay joins each of a listener's connections to addr, until the listener closes.
-func relay(listener net.Listener, addr string) {
-	pipe := func(to, from net.Conn) {
-		_, _ = io.Copy(to, from) // either end may go first
-		_ = to.Close()
-	}
-	for {
-		near, err := listener.Accept()
-		if err != nil {
-			return
-		}
-		far, err := net.Dial("tcp", addr)
-		if err != nil {
-			_ = near.Close()
-			continue
-		}
-		go pipe(near, far)
-		go pipe(far, near)
-	}
 }

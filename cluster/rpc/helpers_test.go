@@ -3,9 +3,6 @@ package rpc_test
 import (
 	"context"
 	"errors"
-	"io"
-	"net"
-	"sync"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -96,55 +93,4 @@ func wantError(t *testing.T, err, want error) {
 	if !errors.Is(err, want) {
 		t.Fatalf("got %v, want %v", err, want)
 	}
-}
-
-// A link relays connections to a server. While its gate is locked, nothing
-// comes back, as from a frozen process.
-type link struct {
-	addr string
-	gate sync.RWMutex
-}
-
-type gatedWriter struct {
-	io.Writer
-	gate *sync.RWMutex
-}
-
-func (w gatedWriter) Write(p []byte) (int, error) {
-	w.gate.RLock()
-	defer w.gate.RUnlock()
-	return w.Writer.Write(p)
-}
-
-func newLink(t *testing.T, to string) *link {
-	listener := nettest.Listen(t)
-	l := &link{addr: listener.Addr().String()}
-	relay := func(dst io.Writer, src, other net.Conn) {
-		_, _ = io.Copy(dst, src)
-		_, _ = src.Close(), other.Close()
-	}
-	go func() {
-		for {
-			near, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			far, err := net.Dial("tcp", to)
-			if err != nil {
-				_ = near.Close()
-				continue
-			}
-			go relay(far, near, far)
-			go relay(gatedWriter{near, &l.gate}, far, near)
-		}
-	}()
-	return l
-}
-
-// freeze returns the function that thaws.
-func (l *link) freeze(t *testing.T) func() {
-	l.gate.Lock()
-	thaw := sync.OnceFunc(l.gate.Unlock)
-	t.Cleanup(thaw)
-	return thaw
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/discovery"
 	"github.com/hashindex/hashindex/cluster/rpc"
+	"github.com/hashindex/hashindex/internal/nettest"
 )
 
 // A feed is a source that a test writes to. Closing it is a failure.
@@ -95,7 +96,7 @@ func TestPoolFollowsDiscoveryAndHealth(t *testing.T) {
 	serverA, a := serve(t, rpc.ServerConfig{}, echo, plain)
 	_, b := serve(t, rpc.ServerConfig{}, echo, plain)
 	_, c := serve(t, rpc.ServerConfig{}, echo, plain)
-	a = newLink(t, a).addr // keeps the port from being reused
+	a = nettest.NewLink(t, a).Addr // keeps the port from being reused
 	f.discover(a, b, b)
 	must(t, f.pool.Wait(t.Context()))
 	if len(f.Members()) != 2 {
@@ -144,24 +145,24 @@ func TestFrozenWorkersQueriesAreRetried(t *testing.T) {
 			backend, arrived, _ := held()
 			_, addr := serve(t, rpc.ServerConfig{}, backend, plain)
 			_, spare := serve(t, rpc.ServerConfig{}, echo, plain)
-			frozen := newLink(t, addr)
-			f.discover(frozen.addr)
-			f.await(frozen.addr)
+			frozen := nettest.NewLink(t, addr)
+			f.discover(frozen.Addr)
+			f.await(frozen.Addr)
 			query := f.ask(spare)
 			<-arrived
 			if stillListed {
-				f.discover(frozen.addr, spare)
+				f.discover(frozen.Addr, spare)
 			} else {
 				f.discover(spare)
 				f.await(spare)
 				time.Sleep(100 * time.Millisecond) // some rounds of health checks
 			}
-			thaw := frozen.freeze(t)
+			thaw := frozen.Freeze(t)
 			must(t, <-query)
 			f.await(spare)
 			thaw()
-			f.discover(frozen.addr, spare)
-			f.await(frozen.addr, spare)
+			f.discover(frozen.Addr, spare)
+			f.await(frozen.Addr, spare)
 		})
 	}
 }

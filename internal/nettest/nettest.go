@@ -1,5 +1,5 @@
 // Package nettest holds what the tests of servers share: loopback listeners,
-// short-lived certificates, and waiting for a condition.
+// relays, short-lived certificates, and waiting for a condition.
 package nettest
 
 import (
