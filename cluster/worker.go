@@ -113,9 +113,8 @@ func NewWorker[Q, R any](cfg WorkerConfig, store Store, handler Handler[Q, R]) (
 // Serve fetches the segments that the cache lacks, waits for a turn, and runs
 // the handler on the calling goroutine. Concurrent misses of a segment share one
 // read, which is cancelled only when all of them have been.
-func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (resp Response[R], err error) {
-	resp.Value, err = w.answer(ctx, query, segments, nil, &resp.Report)
-	return resp, err
+func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (Response[R], error) {
+	return w.Lend(ctx, query, segments, nil)
 }
 
 // Lend is Serve for a caller that needs time with a value that may point into
