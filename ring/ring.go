@@ -65,9 +65,12 @@ func (r *Ring[T]) find(key string) (*Node[T], bool) {
 		return &r.none, false
 	}
 	var hash uint64
-	if s.unseeded {
+	switch {
+	case s.unseeded:
 		hash = xxh3.HashString(key)
-	} else {
+	case r.cfg.plain():
+		hash = xxh3.HashStringSeed(key, r.cfg.Seed)
+	default:
 		hash = r.cfg.hash(key)
 	}
 	// A large ring waits for memory, and the fewer instructions a lookup has, the
