@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func TestTheAPIIsKept(t *testing.T) {
@@ -23,7 +23,7 @@ func TestTheAPIIsKept(t *testing.T) {
 	var offered []string
 	for line := range strings.Lines(string(files)) {
 		pkg, path, _ := strings.Cut(strings.TrimSpace(line), " ")
-		if pkg == "" || strings.Contains(pkg, "/internal/") {
+		if pkg == "" || !released(strings.TrimPrefix(pkg, module)) {
 			continue
 		}
 		file, err := parser.ParseFile(token.NewFileSet(), path, nil, parser.SkipObjectResolution)
@@ -35,6 +35,11 @@ func TestTheAPIIsKept(t *testing.T) {
 		}
 	}
 	testkit.Promised(t, "api.txt", offered)
+}
+
+// released reports whether a package is for users, and so keeps its names.
+func released(pkg string) bool {
+	return !strings.Contains(pkg, "internal/") && !within(pkg, "testkit", "experiment")
 }
 
 // features returns a line for each exported name and field of a file. An

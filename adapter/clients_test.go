@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"github.com/hashindex/hashindex/adapter"
-	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/multiprobe"
 	"github.com/hashindex/hashindex/rangehash"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func TestRedisPlacesAsTheRingDoes(t *testing.T) {

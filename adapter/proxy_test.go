@@ -17,8 +17,8 @@ import (
 	"testing/iotest"
 
 	"github.com/hashindex/hashindex/adapter"
-	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 // A transport answers in place of the backends, so no test here dials.

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/hashindex/hashindex/bench/internal/cuckoolab"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 var mapSizes = []int{1e3, 1e5, 1e6, 1e7}

@@ -8,8 +8,8 @@ import (
 
 	"github.com/hashindex/hashindex/bench/internal/cuckoolab"
 	"github.com/hashindex/hashindex/cuckoo"
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/pseudoforest"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 // The whole curves, the YCSB mixes and libcuckoo are in cmd/smartcuckoo.

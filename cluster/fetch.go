@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/hashindex/hashindex/internal/heaproom"
+	"github.com/hashindex/hashindex/cluster/internal/heaproom"
 )
 
 // A claim marks segments whose reads one query is about to begin. Other queries

@@ -17,7 +17,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/policy"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func slowConcat(ctx context.Context, q string, segments []cluster.Segment) (string, error) {

@@ -10,7 +10,7 @@ import (
 	"github.com/leanovate/gopter/commands"
 	"github.com/leanovate/gopter/gen"
 
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 // A mapCommand is one operation, on a Map and on the built-in map that models it.

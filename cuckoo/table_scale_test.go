@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/hashindex/hashindex/cuckoo"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 // tableFirstRefusal returns the load at which the table first refuses a key.

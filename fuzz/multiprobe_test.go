@@ -3,7 +3,7 @@ package fuzz
 import (
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/placetest"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 // FuzzMultiprobe changes and queries a multiprobe.Ring or a multiprobe.Bounded

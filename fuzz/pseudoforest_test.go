@@ -4,7 +4,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/looptest"
+	"github.com/hashindex/hashindex/testkit/looptest"
 )
 
 // FuzzPseudoforest compares a Forest with a list of edges that is counted afresh

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/rangehash"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 // FuzzRangehash changes a Ring and routes through it. Every answer of a large

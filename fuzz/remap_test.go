@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/remap"
+	"github.com/hashindex/hashindex/experiment/remap"
 	"github.com/hashindex/hashindex/rangehash"
 )
 

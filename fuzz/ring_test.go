@@ -4,7 +4,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/placetest"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 // FuzzRing changes and queries a ring.Ring or a ring.Bounded of up to ten nodes.

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/hashindex/hashindex/cuckoo"
-	"github.com/hashindex/hashindex/internal/looptest"
+	"github.com/hashindex/hashindex/testkit/looptest"
 )
 
 // FuzzTable compares a Table with a Go map and a bipartite matching, while an

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/multiprobe"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func newBounded(cfg multiprobe.BoundedConfig, nodes ...node) *multiprobe.Bounded[int] {

@@ -11,9 +11,9 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/hashindex/hashindex/internal/circle"
-	"github.com/hashindex/hashindex/internal/placetest"
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/multiprobe"
+	"github.com/hashindex/hashindex/testkit"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func TestNeighborsFollowOnTheCircle(t *testing.T) {

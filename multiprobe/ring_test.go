@@ -8,9 +8,9 @@ import (
 	"testing"
 	"unsafe"
 
-	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/multiprobe"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 type node = placetest.Node

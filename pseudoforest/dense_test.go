@@ -12,9 +12,9 @@ import (
 	"github.com/leanovate/gopter/gen"
 	"github.com/leanovate/gopter/prop"
 
-	"github.com/hashindex/hashindex/internal/looptest"
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/pseudoforest"
+	"github.com/hashindex/hashindex/testkit"
+	"github.com/hashindex/hashindex/testkit/looptest"
 )
 
 // A denseModel is the table that a Dense directs. Its keys are their own edges.

@@ -11,9 +11,9 @@ import (
 	"github.com/leanovate/gopter/gen"
 	"github.com/leanovate/gopter/prop"
 
-	"github.com/hashindex/hashindex/internal/looptest"
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/pseudoforest"
+	"github.com/hashindex/hashindex/testkit"
+	"github.com/hashindex/hashindex/testkit/looptest"
 )
 
 // forestOf builds a forest from edges written as two letters.

@@ -3,7 +3,7 @@ package rangehash
 import (
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/placetest"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func TestGolden(t *testing.T) {

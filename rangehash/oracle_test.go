@@ -13,8 +13,8 @@ import (
 	"github.com/leanovate/gopter/prop"
 	"github.com/zeebo/xxh3"
 
-	"github.com/hashindex/hashindex/internal/placetest"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 type node = placetest.Node

@@ -9,7 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/hashindex/hashindex/internal/placetest"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func TestPlacer(t *testing.T) {

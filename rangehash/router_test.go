@@ -9,7 +9,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/placetest"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func TestRouterWithNoNodes(t *testing.T) {

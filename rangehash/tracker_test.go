@@ -10,7 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
-	"github.com/hashindex/hashindex/internal/placetest"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 // A window is how often each of the keys "0", "1", ... is seen.

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func newBounded(cfg ring.BoundedConfig, nodes ...node) *ring.Bounded[int] {

@@ -9,9 +9,9 @@ import (
 	"github.com/leanovate/gopter/gen"
 	"github.com/leanovate/gopter/prop"
 
-	"github.com/hashindex/hashindex/internal/placetest"
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func TestDiffIsExact(t *testing.T) {

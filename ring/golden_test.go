@@ -3,8 +3,8 @@ package ring_test
 import (
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func TestGolden(t *testing.T) {

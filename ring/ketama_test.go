@@ -10,9 +10,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/placetest"
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func servers(n int) []node {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 type node = placetest.Node

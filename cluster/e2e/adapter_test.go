@@ -20,8 +20,8 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/hashindex/hashindex/adapter"
-	"github.com/hashindex/hashindex/internal/placetest"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 func TestAdapterRedis(t *testing.T) {

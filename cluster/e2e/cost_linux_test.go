@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 // cost runs the benchmark, and reports each process's CPU time for one of the

@@ -15,7 +15,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster/discovery"
 	"github.com/hashindex/hashindex/cluster/etcd"
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 func (e *etcdServer) registry(cfg etcd.Config) *etcd.Registry {

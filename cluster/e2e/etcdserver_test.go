@@ -16,7 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/hashindex/hashindex/cluster/etcd"
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 // An etcdServer is an embedded etcd behind a relay, which keeps its address through

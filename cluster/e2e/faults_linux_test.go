@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/hashindex/hashindex/cluster"
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 // A fleet is workers whose caches hold only part of the corpus.

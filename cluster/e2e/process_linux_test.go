@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 var commandDir string

@@ -11,7 +11,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster/discovery"
 	"github.com/hashindex/hashindex/cluster/etcd"
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 // The tests that need an etcd server are in module cluster/e2e.

@@ -16,8 +16,8 @@ import (
 
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/httpapi"
-	"github.com/hashindex/hashindex/internal/nettest"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 func TestQueryBodies(t *testing.T) {

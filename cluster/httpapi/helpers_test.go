@@ -18,8 +18,8 @@ import (
 	"github.com/hashindex/hashindex/cluster/httpapi"
 	"github.com/hashindex/hashindex/cluster/raw"
 	"github.com/hashindex/hashindex/cluster/rpc"
-	"github.com/hashindex/hashindex/internal/nettest"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

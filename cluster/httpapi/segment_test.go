@@ -13,7 +13,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/httpapi"
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 func TestIDsReachTheStoreExactly(t *testing.T) {

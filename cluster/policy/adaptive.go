@@ -6,7 +6,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/hashindex/hashindex/internal/slab"
+	"github.com/hashindex/hashindex/cluster/internal/slab"
 	"github.com/hashindex/hashindex/rangehash"
 	"github.com/hashindex/hashindex/ring"
 )

@@ -10,8 +10,8 @@ import (
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/sim"
 	"github.com/hashindex/hashindex/cluster/workload"
-	"github.com/hashindex/hashindex/internal/experiment"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/experiment"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 // These tests run in virtual time, so their figures are exact for a seed.

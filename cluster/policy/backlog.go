@@ -4,8 +4,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/hashindex/hashindex/internal/earliest"
-	"github.com/hashindex/hashindex/internal/slab"
+	"github.com/hashindex/hashindex/cluster/internal/earliest"
+	"github.com/hashindex/hashindex/cluster/internal/slab"
 )
 
 // inSeconds is Duration.Seconds without its divisions.

@@ -3,8 +3,8 @@ package policy
 import (
 	"math"
 
+	"github.com/hashindex/hashindex/cluster/internal/slab"
 	"github.com/hashindex/hashindex/cuckoo"
-	"github.com/hashindex/hashindex/internal/slab"
 )
 
 // directoryCopies bounds a directory, to about 100 MB. A segment that it has

@@ -8,8 +8,8 @@ import (
 	"github.com/leanovate/gopter/gen"
 	"github.com/leanovate/gopter/prop"
 
-	"github.com/hashindex/hashindex/internal/slab"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/cluster/internal/slab"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func TestDirectoryStaysBoundedAndConsistent(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
-	"github.com/hashindex/hashindex/internal/slab"
+	"github.com/hashindex/hashindex/cluster/internal/slab"
 	"github.com/hashindex/hashindex/rangehash"
 	"github.com/hashindex/hashindex/ring"
 )

@@ -1,7 +1,7 @@
 package policy
 
 import (
-	"github.com/hashindex/hashindex/internal/slab"
+	"github.com/hashindex/hashindex/cluster/internal/slab"
 	"github.com/hashindex/hashindex/multiprobe"
 	"github.com/hashindex/hashindex/ring"
 )

@@ -14,9 +14,9 @@ import (
 	"github.com/leanovate/gopter/prop"
 
 	"github.com/hashindex/hashindex/cluster/policy"
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/rangehash"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func workers(n int) []ring.Node[int] {

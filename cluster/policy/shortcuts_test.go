@@ -12,8 +12,8 @@ import (
 	"github.com/leanovate/gopter/prop"
 	"github.com/zeebo/xxh3"
 
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func adaptiveOf(t *testing.T, workers int) *adaptive {

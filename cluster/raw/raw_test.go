@@ -16,9 +16,9 @@ import (
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/raw"
 	"github.com/hashindex/hashindex/cluster/rpc"
-	"github.com/hashindex/hashindex/internal/nettest"
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 // Each segment holds its own id.

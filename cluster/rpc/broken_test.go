@@ -8,7 +8,7 @@ import (
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/rpc"
 	"github.com/hashindex/hashindex/cluster/rpc/internal/wire"
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 // A scripted worker sends the replies that the query numbers.

@@ -12,8 +12,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/hashindex/hashindex/cluster"
+	"github.com/hashindex/hashindex/cluster/internal/heaproom"
 	"github.com/hashindex/hashindex/cluster/rpc/internal/wire"
-	"github.com/hashindex/hashindex/internal/heaproom"
 )
 
 var errBrokenResult = fmt.Errorf("%w: its result is not of the size it announced", cluster.ErrUnavailable)

@@ -14,7 +14,7 @@ import (
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/discovery"
 	"github.com/hashindex/hashindex/cluster/rpc"
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 // A feed is a source that a test writes to. Closing it is a failure.

@@ -27,8 +27,8 @@ import (
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/rpc"
-	"github.com/hashindex/hashindex/internal/nettest"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 func TestIDsAndWholeReportCross(t *testing.T) {

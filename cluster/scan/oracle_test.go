@@ -15,7 +15,7 @@ import (
 	"github.com/leanovate/gopter/prop"
 
 	"github.com/hashindex/hashindex/cluster/scan"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 // A world is a table, or a join of two, with its rows worked out by plain loops.

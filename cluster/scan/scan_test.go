@@ -17,7 +17,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/scan"
-	"github.com/hashindex/hashindex/internal/ssb"
+	"github.com/hashindex/hashindex/experiment/ssb"
 )
 
 const (

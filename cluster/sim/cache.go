@@ -1,8 +1,8 @@
 package sim
 
 import (
+	"github.com/hashindex/hashindex/cluster/internal/slab"
 	"github.com/hashindex/hashindex/cuckoo"
-	"github.com/hashindex/hashindex/internal/slab"
 )
 
 type cached struct {

@@ -8,10 +8,10 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/hashindex/hashindex/cluster/internal/earliest"
+	"github.com/hashindex/hashindex/cluster/internal/slab"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/workload"
-	"github.com/hashindex/hashindex/internal/earliest"
-	"github.com/hashindex/hashindex/internal/slab"
 	"github.com/hashindex/hashindex/ring"
 )
 

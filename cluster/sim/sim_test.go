@@ -20,8 +20,8 @@ import (
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/sim"
 	"github.com/hashindex/hashindex/cluster/workload"
-	"github.com/hashindex/hashindex/internal/experiment"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/experiment"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func replay(queries ...workload.Query) iter.Seq2[workload.Query, error] {

@@ -9,7 +9,7 @@ import (
 	"github.com/leanovate/gopter/gen"
 	"github.com/leanovate/gopter/prop"
 
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 // Among this many keys, about ten pairs share the 32 bits of hash that the catalog keeps.

@@ -24,7 +24,7 @@ import (
 	"github.com/leanovate/gopter/prop"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 const (

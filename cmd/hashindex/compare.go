@@ -12,7 +12,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster/sim"
 	"github.com/hashindex/hashindex/cluster/workload"
-	"github.com/hashindex/hashindex/internal/experiment"
+	"github.com/hashindex/hashindex/experiment"
 )
 
 // A comparison is what run and simulate have in common: all but how a plan runs.

@@ -14,7 +14,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/hashindex/hashindex/cluster/policy"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 // invoke runs a command line in this process.

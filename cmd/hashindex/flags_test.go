@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func TestTheCommandsAndFlagsAreKept(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster/objstore"
 	"github.com/hashindex/hashindex/cluster/scan"
-	"github.com/hashindex/hashindex/internal/ssb"
+	"github.com/hashindex/hashindex/experiment/ssb"
 )
 
 func queryRun(t *testing.T, args ...string) (status int, stdout, stderr string) {

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hashindex/hashindex/cluster/workload"
-	"github.com/hashindex/hashindex/internal/remap"
+	"github.com/hashindex/hashindex/experiment/remap"
 	"github.com/hashindex/hashindex/multiprobe"
 	"github.com/hashindex/hashindex/ring"
 )

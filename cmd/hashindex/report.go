@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/hashindex/hashindex/internal/report"
+	"github.com/hashindex/hashindex/cmd/hashindex/internal/report"
 	"github.com/hashindex/hashindex/internal/units"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/sim"
-	"github.com/hashindex/hashindex/internal/experiment"
-	"github.com/hashindex/hashindex/internal/live"
+	"github.com/hashindex/hashindex/cmd/hashindex/internal/live"
+	"github.com/hashindex/hashindex/experiment"
 )
 
 func newRunCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hashindex/hashindex/internal/nettest"
+	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 // Each of these is refused before anything listens or connects.

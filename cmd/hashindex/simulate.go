@@ -7,7 +7,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster/sim"
 	"github.com/hashindex/hashindex/cluster/workload"
-	"github.com/hashindex/hashindex/internal/experiment"
+	"github.com/hashindex/hashindex/experiment"
 )
 
 func newSimulateCommand() *cobra.Command {

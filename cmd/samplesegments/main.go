@@ -14,7 +14,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/hashindex/hashindex/internal/ssb"
+	"github.com/hashindex/hashindex/experiment/ssb"
 )
 
 const maxOrders = 5_000_000 // a segment is built in memory

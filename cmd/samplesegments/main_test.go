@@ -8,7 +8,7 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
-	"github.com/hashindex/hashindex/internal/ssb"
+	"github.com/hashindex/hashindex/experiment/ssb"
 )
 
 func TestWrite(t *testing.T) {

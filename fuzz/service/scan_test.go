@@ -18,7 +18,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/scan"
-	"github.com/hashindex/hashindex/internal/ssb"
+	"github.com/hashindex/hashindex/experiment/ssb"
 )
 
 type scanRow struct {

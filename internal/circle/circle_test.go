@@ -13,7 +13,7 @@ import (
 	"github.com/leanovate/gopter/prop"
 
 	"github.com/hashindex/hashindex/internal/circle"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 const (

@@ -16,8 +16,8 @@ import (
 	"github.com/leanovate/gopter/prop"
 
 	"github.com/hashindex/hashindex/internal/member"
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 type (

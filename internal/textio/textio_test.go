@@ -18,8 +18,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/internal/textio"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func readAll(r io.Reader, opt textio.Options) ([]string, error) {

@@ -9,8 +9,8 @@ import (
 	"github.com/leanovate/gopter/prop"
 	"github.com/spf13/pflag"
 
-	"github.com/hashindex/hashindex/internal/testkit"
 	"github.com/hashindex/hashindex/internal/units"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func TestParseSize(t *testing.T) {

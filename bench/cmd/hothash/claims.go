@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/hashindex/hashindex/cluster/sim"
-	"github.com/hashindex/hashindex/internal/experiment"
+	"github.com/hashindex/hashindex/experiment"
 )
 
 // A figure is something measured, of which less is better.

@@ -4,7 +4,7 @@ import (
 	"github.com/hashindex/hashindex/bench/internal/dqn"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/sim"
-	"github.com/hashindex/hashindex/internal/experiment"
+	"github.com/hashindex/hashindex/experiment"
 	"github.com/hashindex/hashindex/rangehash"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster/sim"
 	"github.com/hashindex/hashindex/cluster/workload"
-	"github.com/hashindex/hashindex/internal/experiment"
+	"github.com/hashindex/hashindex/experiment"
 )
 
 func TestJudge(t *testing.T) {

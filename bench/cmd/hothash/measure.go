@@ -9,7 +9,7 @@ import (
 
 	"github.com/hashindex/hashindex/bench/internal/dqn"
 	"github.com/hashindex/hashindex/cluster/sim"
-	"github.com/hashindex/hashindex/internal/experiment"
+	"github.com/hashindex/hashindex/experiment"
 )
 
 // A point is one setting of a study.

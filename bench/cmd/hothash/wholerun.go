@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/hashindex/hashindex/cluster/policy"
-	"github.com/hashindex/hashindex/internal/experiment"
+	"github.com/hashindex/hashindex/experiment"
 	"github.com/hashindex/hashindex/ring"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hashindex/hashindex/internal/remap"
+	"github.com/hashindex/hashindex/experiment/remap"
 	"github.com/hashindex/hashindex/multiprobe"
 	"github.com/hashindex/hashindex/ring"
 )

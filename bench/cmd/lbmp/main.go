@@ -13,7 +13,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/hashindex/hashindex/internal/remap"
+	"github.com/hashindex/hashindex/experiment/remap"
 	"github.com/hashindex/hashindex/ring"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/hashindex/hashindex/internal/remap"
+	"github.com/hashindex/hashindex/experiment/remap"
 	"github.com/hashindex/hashindex/ring"
 )
 

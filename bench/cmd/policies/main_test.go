@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hashindex/hashindex/internal/experiment"
+	"github.com/hashindex/hashindex/experiment"
 )
 
 func TestASweepShowsItsWorstPoint(t *testing.T) {

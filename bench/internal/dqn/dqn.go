@@ -29,7 +29,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hashindex/hashindex/cluster/policy"
-	"github.com/hashindex/hashindex/internal/slab"
 	"github.com/hashindex/hashindex/ring"
 )
 
@@ -45,15 +44,16 @@ type Agent struct {
 func (a *Agent) Policy() policy.Policy { return a.scheduler() }
 
 func (a *Agent) scheduler() *scheduler {
-	return &scheduler{net: a.net, pass: newPass(1), view: view{costs: a.costs, segments: map[string]*segment{}}}
+	return &scheduler{net: a.net, pass: newPass(1), flights: map[uint32]flight{}, view: view{costs: a.costs, segments: map[string]*segment{}}}
 }
 
 type scheduler struct {
 	net     net
 	pass    *pass
 	view    view
-	flights slab.Slab[flight]
-	episode *episode // nil except in training
+	flights map[uint32]flight // by ticket
+	tickets uint32            // how many have been given
+	episode *episode          // nil except in training
 }
 
 // A flight is a dispatch that is not done.
@@ -86,16 +86,18 @@ func (s *scheduler) Pick(q policy.Query) (policy.Ticket, bool) {
 	s.net.forward(s.pass)
 	action := floats.MaxIdx(s.pass.output(0))
 
-	ref, f := s.flights.New()
+	var f flight
 	if s.episode != nil {
 		action, f.step = s.episode.act(&q, &now, action)
 	}
 	f.scans, f.fetches = s.view.send(now.workers[action])
-	return policy.Ticket{Worker: now.workers[action], Token: uint32(ref)}, true
+	s.tickets++
+	s.flights[s.tickets] = f
+	return policy.Ticket{Worker: now.workers[action], Token: s.tickets}, true
 }
 
 func (s *scheduler) Done(t policy.Ticket, r policy.Reply) {
-	f, w := s.flights.At(slab.Ref(t.Token)), s.view.workers[t.Worker]
+	f, w := s.flights[t.Token], s.view.workers[t.Worker]
 	w.scans, w.fetches = w.scans-f.scans, w.fetches-f.fetches
 	if r.Outcome == policy.Served {
 		s.view.costs.observe(&r.Report)
@@ -103,5 +105,5 @@ func (s *scheduler) Done(t policy.Ticket, r policy.Reply) {
 			s.episode.reward(f.step, &r)
 		}
 	}
-	s.flights.Free(slab.Ref(t.Token))
+	delete(s.flights, t.Token)
 }

@@ -11,7 +11,7 @@ import (
 
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/sim"
-	"github.com/hashindex/hashindex/internal/experiment"
+	"github.com/hashindex/hashindex/experiment"
 )
 
 // FirstSeed is the least seed that [Train] draws a workload from. Measure an

@@ -19,7 +19,7 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/hashindex/hashindex/cluster/scan/internal/column"
-	"github.com/hashindex/hashindex/internal/ssb"
+	"github.com/hashindex/hashindex/experiment/ssb"
 )
 
 // readAll returns a whole column, and counts the values outside their bounds.

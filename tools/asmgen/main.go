@@ -1,7 +1,7 @@
 // Command asmgen writes the AVX2 kernels of package rangehash. It is a module
 // of its own, so that the library does not depend on avo. To run it:
 //
-//	GOWORK=off go generate -C internal/asmgen
+//	GOWORK=off go generate -C tools/asmgen
 package main
 
 import (

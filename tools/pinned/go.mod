@@ -1,4 +1,4 @@
-module github.com/hashindex/hashindex/internal/tools
+module github.com/hashindex/hashindex/tools/pinned
 
 go 1.26.0
 

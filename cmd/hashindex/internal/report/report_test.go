@@ -18,7 +18,7 @@ import (
 	"github.com/leanovate/gopter/prop"
 
 	"github.com/hashindex/hashindex/cluster/sim"
-	"github.com/hashindex/hashindex/internal/testkit"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 // element is a node of the page, with the text that is directly in it.

@@ -1,4 +1,4 @@
-module github.com/hashindex/hashindex/internal/asmgen
+module github.com/hashindex/hashindex/tools/asmgen
 
 go 1.26.0
 
