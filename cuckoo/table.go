@@ -2,7 +2,9 @@ package cuckoo
 
 import (
 	"errors"
+	"unsafe"
 
+	"github.com/hashindex/hashindex/internal/invariants"
 	"github.com/hashindex/hashindex/pseudoforest"
 )
 
@@ -40,7 +42,7 @@ var ErrLoop = errors.New("cuckoo: no arrangement of the table has room for the k
 // quick below the loads above, and for repeated refusals, but a table that is
 // held at such a load while keys come and go is searched widely on each Put.
 //
-// Beside its key and value, a slot takes 25 bytes in the paper's shape, and
+// Beside its key and value, a slot takes 26 bytes in the paper's shape, and
 // otherwise 4*Hashes - 3 + 4/Slots. For a table that grows, use [Map].
 //
 // Keys are compared as in a Go map: +0 and -0 are one key, and each NaN is a key
@@ -118,16 +120,34 @@ func (t *Table[K, V]) Fits(key K) bool {
 // and every entry is where it was. The cost is that of the prediction, described
 // at [Table], and of the kicks.
 func (t *Table[K, V]) Put(key K, value V) error {
-	if t.plan == nil {
-		return errTableNotMade
+	if invariants.Enabled {
+		defer t.verify()
 	}
-	var edge tableEdge
-	slot, tag := t.find(key, &edge)
-	if slot >= 0 {
-		t.entries[slot] = tableEntry[K, V]{key, value} // the key too: -0 replaces +0
-		return nil
+	var (
+		edge tableEdge
+		slot int
+		tag  uint8
+	)
+	// A key whose tag is in neither of its slots is new, and most new keys are so.
+	known := unsafe.Sizeof(key) <= 8 && t.direct && len(t.stash) == 0
+	if known {
+		sum := t.hasher.word(key)
+		edge[0], edge[1] = tablePair(sum, t.buckets)
+		tag = uint8(tagOf(sum))
+		known = t.tags[edge[0]] != tag && t.tags[t.buckets+edge[1]] != tag
 	}
-	if path := t.plan.Add(edge[:t.hashes]); len(path) > 0 {
+	if !known {
+		if t.plan == nil {
+			return errTableNotMade
+		}
+		if slot, tag = t.find(key, &edge); slot >= 0 {
+			t.entries[slot] = tableEntry[K, V]{key, value} // the key too: -0 replaces +0
+			return nil
+		}
+	}
+	if path := t.plan.Add(edge[:t.hashes]); len(path) == 1 {
+		slot = path[0]
+	} else if len(path) > 1 {
 		slot = t.kick(path)
 	} else if len(t.stash) < cap(t.stash) {
 		slot = t.capacity + len(t.stash)
@@ -152,6 +172,9 @@ func (t *Table[K, V]) Delete(key K) bool {
 	if slot < 0 {
 		return false
 	}
+	if invariants.Enabled {
+		defer t.verify()
+	}
 	t.len--
 	t.cursors.removed(slot)
 	if slot >= t.capacity {
@@ -174,6 +197,7 @@ func (t *Table[K, V]) Clear() {
 	t.plan.Clear()
 	t.stash, t.len = t.stash[:0], 0
 	t.cursors.cleared()
+	t.verify()
 }
 
 // kick moves the entries on a path one step along it, and returns its first

@@ -81,6 +81,7 @@ func TestTableDefaultHashesAreIndependent(t *testing.T) {
 // Churn reshapes the components, and a large table is where they get deep. Here
 // the oracle is a union-find over the live keys, rebuilt at intervals.
 func TestTableChurnIsExactInSteadyMemory(t *testing.T) {
+	testkit.SkipUnderInvariants(t)
 	const buckets = 10_000
 	for _, load := range []float64{0.45, 0.8} {
 		t.Run(fmt.Sprint("load=", load), func(t *testing.T) {
@@ -150,6 +151,7 @@ func tableCountingOracle(t *testing.T, keys []int, buckets int, hash func(int, i
 }
 
 func TestTableFewKeysThroughAMillionChanges(t *testing.T) {
+	testkit.SkipUnderInvariants(t)
 	table := tableOf(t, cuckoo.TableConfig[int]{Buckets: 2, Slots: 4, Stash: 6})
 	n := tableCases(1_000_000)
 	allocs := testing.AllocsPerRun(1, func() {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/hashindex/hashindex/cuckoo"
 	"github.com/hashindex/hashindex/pseudoforest"
+	"github.com/hashindex/hashindex/testkit"
 )
 
 func tableOf[K comparable](t testing.TB, cfg cuckoo.TableConfig[K], keys ...K) *cuckoo.Table[K, int] {
@@ -357,6 +358,7 @@ func TestTableDoesNotAllocate(t *testing.T) {
 
 func tableAllocatesNothing[K comparable](t *testing.T, cfg cuckoo.TableConfig[K], key func(int) K) {
 	t.Helper()
+	testkit.SkipUnderInvariants(t)
 	cfg.Buckets, cfg.Stash = 100, 2
 	a, b := key(1000), key(2000)
 	table := tableOf(t, cfg, a)

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/hashindex/hashindex/internal/invariants"
 )
 
 // The limits of a Dense. At maxCapacity a search can still number its visits in
@@ -31,19 +33,14 @@ const (
 type Dense struct {
 	buckets, hashes, slots int
 
-	path []int // the result of the last Add
-
 	// Below, buckets are vertices, numbered from one across the table.
-	//
-	// In the paper's shape, graph has an edge from each bucket that holds a key
-	// to that key's other bucket. In the other shapes it has no nodes.
-	graph graph
-	cases CaseCounts
+	pairs *pairs // nil except in the paper's shape
 
 	// In the other shapes, others has hashes-1 elements for each slot: the other
 	// buckets of the key that it holds, in any order, or zeros if it is vacant.
 	others []vertex
 	search search
+	path   []int // the result of the last Add
 }
 
 // NewDense returns an empty Dense for a table of 2 to 4 sub-tables (hashes),
@@ -60,7 +57,7 @@ func NewDense(buckets, hashes, slots int) (*Dense, error) {
 	}
 	d := &Dense{buckets: buckets, hashes: hashes, slots: slots}
 	if hashes == 2 && slots == 1 {
-		d.graph.nodes = make(nodes, 1+hashes*buckets)
+		d.pairs = newPairs(hashes * buckets)
 	} else {
 		d.others = make([]vertex, hashes*buckets*slots*(hashes-1))
 		d.search = search{state: make([]bucketState, 1+hashes*buckets), epoch: 1}
@@ -75,9 +72,8 @@ func (d *Dense) Fits(edge []int) bool {
 	switch {
 	case ends == nil:
 		return false
-	case d.graph.nodes != nil:
-		c, _, _ := d.graph.classify(ends[0], ends[1])
-		return c.Fits()
+	case d.pairs != nil:
+		return d.pairs.fits(ends[0], ends[1])
 	}
 	return d.findVacancy(ends)
 }
@@ -90,17 +86,13 @@ func (d *Dense) Fits(edge []int) bool {
 // The path is empty, and no key has changed its place, if no arrangement has
 // room or if the edge does not name one bucket in each sub-table.
 func (d *Dense) Add(edge []int) (path []int) {
-	var buf [maxHashes]vertex
-	ends := d.ends(&buf, edge)
-	d.path = d.path[:0]
-	switch {
-	case ends == nil:
-	case d.graph.nodes != nil:
-		d.addPair(ends[0], ends[1])
-	case d.findVacancy(ends):
-		d.shiftToVacancy(ends)
+	if d.pairs != nil && len(edge) == 2 && max(uint(edge[0]), uint(edge[1])) < uint(d.buckets) {
+		path = d.pairs.add(vertex(1+edge[0]), vertex(1+d.buckets+edge[1]))
+	} else {
+		path = d.addBySearch(edge)
 	}
-	return d.path
+	d.verify()
+	return path
 }
 
 // Remove makes a slot vacant. It returns false if the slot holds no key.
@@ -108,8 +100,11 @@ func (d *Dense) Remove(slot int) bool {
 	if slot < 0 || slot >= d.hashes*d.buckets*d.slots {
 		return false
 	}
-	if d.graph.nodes != nil {
-		return d.removePair(vertex(slot + 1))
+	if invariants.Enabled {
+		defer d.verify()
+	}
+	if d.pairs != nil {
+		return d.pairs.remove(vertex(slot + 1))
 	}
 	others := d.othersOf(slot)
 	if others[0] == 0 {
@@ -123,13 +118,21 @@ func (d *Dense) Remove(slot int) bool {
 // Clear makes every slot vacant, in time linear in their number.
 func (d *Dense) Clear() {
 	clear(d.others)
-	clear(d.graph.nodes)
 	clear(d.search.state)
+	if d.pairs != nil {
+		d.pairs.clear()
+	}
+	d.verify()
 }
 
 // Cases returns how many calls of [Dense.Add] have met each case. The cases
 // exist only with two sub-tables and one slot; otherwise every count is zero.
-func (d *Dense) Cases() CaseCounts { return d.cases }
+func (d *Dense) Cases() CaseCounts {
+	if d.pairs == nil {
+		return CaseCounts{}
+	}
+	return d.pairs.cases
+}
 
 // ends returns the vertices of an edge in buf, or nil if it is malformed.
 func (d *Dense) ends(buf *[maxHashes]vertex, edge []int) []vertex {
@@ -150,46 +153,13 @@ func (d *Dense) othersOf(slot int) []vertex {
 	return d.others[slot*(d.hashes-1):][:d.hashes-1]
 }
 
-// addPair is Add in the paper's shape, where the slot of vertex x is x-1.
-func (d *Dense) addPair(u, v vertex) {
-	c, uTakes, vTakes := d.graph.classify(u, v)
-	d.cases[c]++
-	if !c.Fits() {
-		return
+// addBySearch is Add in the other shapes.
+func (d *Dense) addBySearch(edge []int) []int {
+	var buf [maxHashes]vertex
+	ends := d.ends(&buf, edge)
+	if d.path = d.path[:0]; ends == nil || !d.findVacancy(ends) {
+		return d.path
 	}
-	if !uTakes || vTakes && d.nearerVacancy(v, u) {
-		u, v = v, u
-	}
-	d.graph.attach(u, v, c)
-	for from, x := v, u; x != 0; {
-		d.path = append(d.path, int(x-1))
-		n := &d.graph.nodes[x]
-		from, x, n.other = x, n.other, from
-	}
-}
-
-// removePair is Remove in the paper's shape.
-func (d *Dense) removePair(x vertex) bool {
-	n := &d.graph.nodes[x]
-	if n.other == 0 {
-		return false
-	}
-	d.graph.detach(x, n.other)
-	n.other = 0
-	return true
-}
-
-// nearerVacancy reports whether x is fewer kicks from a vacancy than y is. Both
-// must be in open components. It takes time in proportion to the shorter way.
-func (d *Dense) nearerVacancy(x, y vertex) bool {
-	for x != 0 && y != 0 {
-		x, y = d.graph.nodes[x].other, d.graph.nodes[y].other
-	}
-	return y != 0
-}
-
-// shiftToVacancy is the rest of Add in the other shapes, after findVacancy.
-func (d *Dense) shiftToVacancy(ends []vertex) {
 	visits := d.search.visits
 	at := visits[len(visits)-1]
 	slot := int(at.bucket-1)*d.slots + d.search.occupy(at.bucket)
@@ -208,4 +178,5 @@ func (d *Dense) shiftToVacancy(ends []vertex) {
 			others = append(others, b)
 		}
 	}
+	return d.path
 }

@@ -35,6 +35,9 @@
 // graph. A vertex found in a maximal component is labelled, and until an edge
 // leaves such a component the next question about it takes one read.
 //
+// Below half load, though, nearly every walk is a step or two. So [Dense] walks
+// first, and keeps in link-cut trees only the vertices from which a walk was long.
+//
 // # Beyond the paper: more hashes and more slots
 //
 // With three or four buckets to a key, or several slots to a bucket, counting

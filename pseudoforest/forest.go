@@ -34,7 +34,7 @@ func (f *Forest[V]) Classify(u, v V) Case {
 	case x == 0 || y == 0:
 		return OneNew
 	}
-	c, _, _ := f.graph.classify(x, y)
+	c, _ := f.graph.classify(x, y)
 	return c
 }
 
@@ -54,7 +54,7 @@ func (f *Forest[V]) Add(u, v V) bool {
 	} else if y == 0 {
 		y = f.enter(v)
 	}
-	c, xTakes, _ := f.graph.classify(x, y)
+	c, xTakes := f.graph.classify(x, y)
 	if !c.Fits() {
 		return false
 	}
@@ -63,6 +63,7 @@ func (f *Forest[V]) Add(u, v V) bool {
 	}
 	f.graph.attach(x, y, c)
 	f.edges++
+	f.verify()
 	return true
 }
 
@@ -85,6 +86,7 @@ func (f *Forest[V]) Remove(u, v V) bool {
 	if x != y {
 		f.leaveIfIsolated(v, y)
 	}
+	f.verify()
 	return true
 }
 

@@ -199,6 +199,7 @@ func TestLongPathsAndCycles(t *testing.T) {
 }
 
 func TestForestChurnDoesNotAllocate(t *testing.T) {
+	testkit.SkipUnderInvariants(t)
 	f := forestOf(t, "ab", "bc", "ca", "cd")
 	allocs := testing.AllocsPerRun(100, func() {
 		f.Add('x', 'y')

@@ -70,30 +70,33 @@ func (g *graph) name(x, end vertex) component {
 	return component(-label)
 }
 
-// classify returns the case of an edge between u and v, and whether each end
+// classify returns the case of an edge between u and v, and whether u
 // can take it, by being new or in an open component. A new end hides the other.
-func (g *graph) classify(u, v vertex) (c Case, uTakes, vTakes bool) {
+func (g *graph) classify(u, v vertex) (c Case, uTakes bool) {
 	uNew, vNew := g.nodes[u].isolated(), g.nodes[v].isolated()
 	if uNew && vNew && u != v {
-		return TwoNew, true, true
+		return TwoNew, true
 	}
 	if uNew || vNew {
-		return OneNew, uNew, vNew
+		return OneNew, uNew
 	}
 	cu, cv := g.find(u, v)
+	return caseOf(cu, cv), !cu.maximal()
+}
+
+// caseOf returns the case of an edge whose ends are in these components.
+func caseOf(cu, cv component) Case {
 	switch {
 	case cu == cv && cu.maximal():
-		c = SameMaximal
+		return SameMaximal
 	case cu == cv:
-		c = SameOpen
+		return SameOpen
 	case cu.maximal() != cv.maximal():
-		c = OpenAndMaximal
+		return OpenAndMaximal
 	case cu.maximal():
-		c = BothMaximal
-	default:
-		c = BothOpen
+		return BothMaximal
 	}
-	return c, !cu.maximal(), !cv.maximal()
+	return BothOpen
 }
 
 // attach adds an edge of case c from u, which must be able to take it, to v.

@@ -8,8 +8,8 @@ import (
 )
 
 func TestNodeSize(t *testing.T) {
-	if size := unsafe.Sizeof(node{}); size != 24 {
-		t.Errorf("a node takes %d bytes, want 24", size)
+	if size := unsafe.Sizeof(node{}); size != 20 {
+		t.Errorf("a node takes %d bytes, want 20", size)
 	}
 }
 

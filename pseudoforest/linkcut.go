@@ -19,10 +19,6 @@ type node struct {
 	// to be exchanged throughout this splay subtree.
 	state uint32
 	label int32 // names the vertex's maximal component if above graph.stale
-
-	// other is the target of the edge that leaves the vertex, or zero. Only Dense
-	// keeps it, and here so that it shares the node's cache line.
-	other vertex
 }
 
 const (

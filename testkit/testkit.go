@@ -11,6 +11,8 @@ import (
 
 	"github.com/leanovate/gopter"
 	"github.com/zeebo/xxh3"
+
+	"github.com/hashindex/hashindex/internal/invariants"
 )
 
 // Seed returns the seed of the running test. It is a hash of the test's name,
@@ -50,4 +52,13 @@ func Data(t testing.TB, name string) string {
 		t.Skipf("HASHINDEX_DATA is unset, so %s cannot be found", name)
 	}
 	return filepath.Join(dir, filepath.FromSlash(name))
+}
+
+// SkipUnderInvariants skips a test that counts allocations or makes millions of
+// changes, if the build has the invariants tag: the checks allocate, and are slow.
+func SkipUnderInvariants(t testing.TB) {
+	t.Helper()
+	if invariants.Enabled {
+		t.Skip("the invariants tag adds allocations and time")
+	}
 }

@@ -1,0 +1,212 @@
+package pseudoforest
+
+import "math"
+
+// pairs is a Dense in the paper's shape: two sub-tables, and one slot to a
+// bucket. The slot of vertex x is x-1.
+//
+// Most questions are settled by a short walk along the links, which moves
+// nothing. When a walk is long or goes round a cycle, the vertices on it are
+// tracked: copied into the link-cut trees, which answer for them from then on.
+// The target of a tracked vertex is always tracked too.
+type pairs struct {
+	links []link
+	// degrees counts the edges that touch each vertex, up to crowded. At a byte
+	// each they stay in the processor's cache, and most keys need nothing else.
+	degrees []uint8
+	excess  map[vertex]int // the edges beyond crowded
+	graph   graph          // exactly the edges that leave tracked vertices
+	cases   CaseCounts
+	path    []int // the result of the last add, or room for it
+}
+
+// A link is the edge that leaves a vertex, as the XOR of its two ends, or zero if
+// the vertex is vacant. The sign bit is set if the vertex is tracked.
+type link int32
+
+const (
+	tracked link = math.MinInt32
+	crowded      = math.MaxUint8
+
+	// maxWalk is how many links are followed before the trees take over.
+	maxWalk = 48
+)
+
+// from returns the target of the edge that leaves x, or x if it is vacant.
+func (l link) from(x vertex) vertex { return x ^ vertex(l&^tracked) }
+
+func (l link) vacant() bool { return l&^tracked == 0 }
+
+func newPairs(vertices int) *pairs {
+	n := 1 + vertices
+	return &pairs{links: make([]link, n), degrees: make([]uint8, n), graph: graph{nodes: make(nodes, n)}, path: make([]int, 0, maxWalk)}
+}
+
+func (p *pairs) clear() {
+	clear(p.links)
+	clear(p.degrees)
+	clear(p.excess)
+	clear(p.graph.nodes)
+}
+
+// one returns 1 for true, with no jump.
+func one(b bool) int32 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// add returns the slots that make room for an edge, if it fits.
+func (p *pairs) add(u, v vertex) []int {
+	du, dv := p.degrees[u], p.degrees[v]
+	if min(du, dv) != 0 || max(du, dv) == crowded {
+		return p.addByWalking(u, v)
+	}
+	// A new vertex takes the key. Which one is a toss-up, so no jump depends on it.
+	p.degrees[u], p.degrees[v] = du+1, dv+1
+	p.cases[one(du|dv != 0)]++ // TwoNew or OneNew
+	x := u ^ (u^v)&-one(du != 0)
+	p.links[x] = link(u ^ v)
+	return append(p.path[:0], int(x-1))
+}
+
+func (p *pairs) addByWalking(u, v vertex) []int {
+	c, vTakes := p.classify(u, v)
+	p.cases[c]++
+	if !c.Fits() {
+		return nil
+	}
+	p.count(u, 1)
+	p.count(v, 1)
+	edge := link(u ^ v)
+	x := u ^ vertex(edge)&-one(vTakes)
+	if p.links[x] < 0 {
+		p.track(edge.from(x))
+		p.graph.attach(x, edge.from(x), c)
+		edge |= tracked
+	}
+	for p.path = p.path[:0]; ; { // each edge on the way to the vacancy passes to its other end
+		p.path = append(p.path, int(x-1))
+		if edge, p.links[x] = p.links[x], edge; edge.vacant() {
+			return p.path
+		}
+		x = edge.from(x)
+	}
+}
+
+// classify returns the case of an edge. If that fits, it also says whether v,
+// and not u, should take it: the one with room fewer kicks away.
+func (p *pairs) classify(u, v vertex) (c Case, vTakes bool) {
+	if du, dv := p.degrees[u], p.degrees[v]; min(du, dv) == 0 {
+		return Case(one(du|dv != 0)), du != 0
+	}
+	// The two walks go in step, so that their cache misses overlap.
+	x, y, lead := u, v, int32(0)
+	for range maxWalk {
+		lx, ly := p.links[x], p.links[y]
+		if lx|ly == 0 {
+			return BothOpen - Case(one(x == y)), lead > 0
+		}
+		lx, ly = lx&^(lx>>31), ly&^(ly>>31) // a walk stops at a tracked vertex
+		if lx|ly == 0 {
+			break
+		}
+		x, y, lead = x^vertex(lx), y^vertex(ly), lead+one(lx != 0)-one(ly != 0)
+	}
+	cu, cv := p.find(u, v, x, y)
+	return caseOf(cu, cv), cu.maximal() || !cv.maximal() && p.nearerVacancy(v, u)
+}
+
+// find returns the components of u and v, from which walks led to x and y. One
+// that ended at an untracked vacancy is named by that. The other kind is tracked.
+func (p *pairs) find(u, v, x, y vertex) (cu, cv component) {
+	if p.links[x] == 0 {
+		if p.track(v); p.links[x] == 0 {
+			cv, _ = p.graph.find(v, v)
+			return component(x), cv
+		}
+	}
+	if p.track(u); p.links[y] == 0 {
+		cu, _ = p.graph.find(u, u)
+		return cu, component(y)
+	}
+	p.track(v)
+	return p.graph.find(u, v)
+}
+
+// track copies x, and every vertex that it leads to, into the trees. A removal
+// takes at most two out again, so the cost is amortized.
+func (p *pairs) track(x vertex) {
+	for l := p.links[x]; l >= 0; l = p.links[x] {
+		if p.links[x] |= tracked; l == 0 {
+			return
+		}
+		y, c := l.from(x), BothOpen
+		if p.links[y] < 0 {
+			c = caseOf(p.graph.find(x, y))
+		}
+		p.graph.attach(x, y, c)
+		x = y
+	}
+}
+
+// nearerVacancy reports whether x is fewer kicks from a vacancy than y is. Both
+// must be in open components. It takes time in proportion to the shorter way.
+func (p *pairs) nearerVacancy(x, y vertex) bool {
+	for {
+		lx, ly := p.links[x], p.links[y]
+		if lx.vacant() || ly.vacant() {
+			return !ly.vacant()
+		}
+		x, y = lx.from(x), ly.from(y)
+	}
+}
+
+// fits reports whether either end of an edge is in an open component.
+func (p *pairs) fits(u, v vertex) bool {
+	if p.links[u].vacant() || p.links[v].vacant() {
+		return true
+	}
+	c, _ := p.classify(u, v)
+	return c.Fits()
+}
+
+// remove takes away the edge that leaves x, and reports whether there was one.
+func (p *pairs) remove(x vertex) bool {
+	l := p.links[x]
+	if l.vacant() {
+		return false
+	}
+	y := l.from(x)
+	p.count(x, -1)
+	p.count(y, -1)
+	if p.links[x] = l & tracked; l < 0 {
+		p.graph.detach(x, y)
+		for _, end := range [...]vertex{x, y} {
+			if p.graph.nodes[end].isolated() {
+				p.links[end] = 0
+			}
+		}
+	}
+	return true
+}
+
+// count changes a vertex's degree by one.
+func (p *pairs) count(x vertex, by int) {
+	if p.degrees[x] < crowded {
+		p.degrees[x] += uint8(by)
+	} else {
+		p.countCrowded(x, by)
+	}
+}
+
+func (p *pairs) countCrowded(x vertex, by int) {
+	if p.excess == nil {
+		p.excess = map[vertex]int{}
+	}
+	if p.excess[x] += by; p.excess[x] < 0 {
+		delete(p.excess, x)
+		p.degrees[x]--
+	}
+}
