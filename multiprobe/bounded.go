@@ -60,7 +60,7 @@ func NewBounded[T any](cfg BoundedConfig, nodes ...ring.Node[T]) (*Bounded[T], e
 
 // Acquire picks the candidate for key with the least load for its weight, the
 // nearest on a tie, and adds one to its load in the same step. It returns false
-// only if there are no nodes. It costs about what Ring.Get does with as many
+// only if no node is up. It costs about what Ring.Get does with as many
 // probes, and does not allocate.
 func (b *Bounded[T]) Acquire(key string) (lease Lease[T], found bool) {
 	found = b.acquire(&lease, key)
@@ -71,10 +71,10 @@ func (b *Bounded[T]) Acquire(key string) (lease Lease[T], found bool) {
 // so that Acquire inlines, and the Lease is not copied from call to call.
 func (b *Bounded[T]) acquire(lease *Lease[T], key string) (found bool) {
 	hash := xxh3.HashStringSeed(key, b.ring.cfg.Seed)
-	if s := b.ring.snap.Load(); s != nil && s.scale == nil && b.choices <= 4 {
-		i, seen := s.leastOfNearest(s.loads, hash, cmp.Or(b.choices, defaultChoices))
-		if c := s.loads[i]; c.Take(seen) {
-			lease.Node, lease.count = s.set.Nodes[i], c
+	if s := b.ring.roster.Load(); s != nil && s.Index.scale == nil && s.Up == s.Len() && b.choices <= 4 {
+		i, seen := s.Index.leastOfNearest(s.Loads, hash, cmp.Or(b.choices, defaultChoices))
+		if c := s.Loads[i]; c.Take(seen) {
+			lease.Node, lease.count = s.Nodes[i], c
 			return true
 		}
 	}
@@ -101,7 +101,8 @@ func (t *table) leastOfNearest(loads load.Counters, hash uint64, choices int) (n
 
 // AcquireFunc is Acquire as if only the nodes that ok accepts were there, as for
 // a retry that must avoid a failed node. So it can pick a node that
-// AppendCandidates does not list. It returns false if ok accepts no node.
+// AppendCandidates does not list. It returns false if ok accepts no node that
+// is up.
 //
 // ok is called with no lock held, perhaps more than once for a node. A nil ok
 // accepts every node.
@@ -112,8 +113,8 @@ func (b *Bounded[T]) AcquireFunc(key string, ok func(ring.Node[T]) bool) (Lease[
 		if s == nil {
 			return Lease[T]{}, false
 		}
-		if i, seen := s.leastLoaded(s.loads, nodes); s.loads[i].Take(seen) {
-			return Lease[T]{Node: s.set.Nodes[i], count: s.loads[i]}, true
+		if i, seen := s.Index.leastLoaded(s.Loads, nodes); s.Loads[i].Take(seen) {
+			return Lease[T]{Node: s.Nodes[i], count: s.Loads[i]}, true
 		}
 	}
 }
@@ -121,16 +122,16 @@ func (b *Bounded[T]) AcquireFunc(key string, ok func(ring.Node[T]) bool) (Lease[
 // candidates returns the present snapshot and, in room, the nodes of key's
 // nearest probes. The snapshot is nil if there are none.
 func (b *Bounded[T]) candidates(room *[MaxChoices]int32, key string, ok func(ring.Node[T]) bool) (*snapshot[T], []int32) {
-	s := b.ring.snap.Load()
-	if s == nil {
+	s := b.ring.roster.Load()
+	if s == nil || s.Up == 0 {
 		return nil, nil
 	}
 	var accepts func(int) bool
-	if ok != nil {
-		accepts = func(i int) bool { return ok(s.set.Nodes[i]) }
+	if ok != nil || s.Up < s.Len() {
+		accepts = func(i int) bool { return !s.Down.Has(i) && (ok == nil || ok(s.Nodes[i])) }
 	}
 	nodes := room[:cmp.Or(b.choices, defaultChoices)]
-	if !s.candidates(nodes, xxh3.HashStringSeed(key, b.ring.cfg.Seed), accepts) {
+	if !s.Index.candidates(nodes, xxh3.HashStringSeed(key, b.ring.cfg.Seed), accepts) {
 		return nil, nil
 	}
 	return s, nodes
@@ -158,7 +159,7 @@ func (b *Bounded[T]) AppendCandidates(dst []ring.Node[T], key string) []ring.Nod
 	s, nodes := b.candidates(&room, key, nil)
 	for k, i := range nodes {
 		if !slices.Contains(nodes[:k], i) {
-			dst = append(dst, s.set.Nodes[i])
+			dst = append(dst, s.Nodes[i])
 		}
 	}
 	return dst
@@ -184,8 +185,8 @@ func (b *Bounded[T]) AcquireAt(key, holder string) (Lease[T], bool) {
 		if s == nil {
 			return Lease[T]{}, false
 		}
-		if c := s.loads[i]; c.Take(c.Load()) {
-			return Lease[T]{Node: s.set.Nodes[i], count: c}, true
+		if c := s.Loads[i]; c.Take(c.Load()) {
+			return Lease[T]{Node: s.Nodes[i], count: c}, true
 		}
 	}
 }
@@ -196,33 +197,45 @@ func (b *Bounded[T]) findCandidate(key, name string) (*snapshot[T], int32) {
 	var room [MaxChoices]int32
 	s, nodes := b.candidates(&room, key, nil)
 	for _, i := range nodes {
-		if s.set.Nodes[i].Name == name {
+		if s.Nodes[i].Name == name {
 			return s, i
 		}
 	}
 	return nil, 0
 }
 
-// Load returns the number of unreleased leases on the named node, or 0 if it is
-// unknown. It takes time logarithmic in the number of nodes.
-func (b *Bounded[T]) Load(name string) int {
-	if s := b.ring.snap.Load(); s != nil {
-		if i, known := s.set.Find(name); known {
-			return int(max(0, s.loads[i].Load()))
-		}
-	}
-	return 0
+// Load returns the number of unreleased leases on the named node, up or down, or
+// 0 if it is unknown. It takes time logarithmic in the number of nodes.
+func (b *Bounded[T]) Load(name string) int { return b.ring.roster.Held(name) }
+
+// SetDown marks the named node as down, or as up again. It ignores an unknown name.
+//
+// While a node is down, keys have the candidates that they would have if it had
+// been removed. So it gets no lease, and MustMove is true of its keys and no
+// others. The candidates return when it does, and so does the load of the leases
+// that it still holds. Len and All include it. It stays down through Add and Set
+// for as long as it is a node, and a node that joins is up.
+//
+// No index is rebuilt: SetDown copies two bits a node, and a probe steps over the
+// nodes that are down. That takes about N/U steps with U nodes up out of N, so
+// Remove those that are gone for good.
+func (b *Bounded[T]) SetDown(name string, down bool) {
+	b.ring.roster.SetDown(b.ring.as(bounded), name, down)
 }
 
 // Add is as for Ring. A node that is replaced keeps its load.
-func (b *Bounded[T]) Add(nodes ...ring.Node[T]) error { return b.ring.add(bounded, nodes) }
+func (b *Bounded[T]) Add(nodes ...ring.Node[T]) error {
+	return b.ring.roster.Add(b.ring.as(bounded), nodes)
+}
 
 // Remove is as for Ring. A node's leases stop counting when it leaves, and if it
 // joins again it starts with no load.
-func (b *Bounded[T]) Remove(names ...string) { b.ring.remove(bounded, names) }
+func (b *Bounded[T]) Remove(names ...string) { b.ring.roster.Remove(b.ring.as(bounded), names) }
 
 // Set is as for Ring. The nodes that stay keep their loads.
-func (b *Bounded[T]) Set(nodes ...ring.Node[T]) error { return b.ring.set(bounded, nodes) }
+func (b *Bounded[T]) Set(nodes ...ring.Node[T]) error {
+	return b.ring.roster.Set(b.ring.as(bounded), nodes)
+}
 
 // Len returns the number of nodes.
 func (b *Bounded[T]) Len() int { return b.ring.Len() }

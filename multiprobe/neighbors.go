@@ -15,28 +15,29 @@ import (
 // is that a key whose owner changes moves all its copies, that a failed node is
 // restored from only a few others, and that weights bear only on the owner.
 func (r *Ring[T]) AppendNeighbors(dst []ring.Node[T], name string, n int) []ring.Node[T] {
-	s := r.snap.Load()
+	s := r.roster.Load()
 	if s == nil {
 		return dst
 	}
-	first, ok := s.set.Find(name)
+	first, ok := s.Find(name)
 	if !ok {
 		return dst
 	}
 	var spread member.Spread
-	s.set.Start(&spread, n)
-	spread.Offer(first)                              // ahead of any other node at the same position
-	start := s.index.Probes(r.cfg.position(name)).At // turned, as the points are
-	for p := range s.index.Clockwise(uint64(start)) {
+	s.Start(&spread, n)
+	spread.Offer(first)                                    // ahead of any other node at the same position
+	start := s.Index.index.Probes(r.cfg.position(name)).At // turned, as the points are
+	for p := range s.Index.index.Clockwise(uint64(start)) {
 		if spread.Done() {
 			break
 		}
 		spread.Offer(p.Owner())
 	}
-	return s.set.Finish(&spread, dst)
+	return s.Finish(&spread, dst)
 }
 
 // AppendNeighbors is [Ring.AppendNeighbors]. Give it the node of a key's lease.
+// Neighbors say where copies are kept, so SetDown does not change them.
 func (b *Bounded[T]) AppendNeighbors(dst []ring.Node[T], name string, n int) []ring.Node[T] {
 	return b.ring.AppendNeighbors(dst, name, n)
 }

@@ -3,8 +3,7 @@ package multiprobe
 import (
 	"fmt"
 	"iter"
-	"sync"
-	"sync/atomic"
+	"slices"
 	"unsafe"
 
 	"github.com/zeebo/xxh3"
@@ -42,10 +41,9 @@ func (c Config) validate() error {
 //
 // The zero Ring is empty and has the zero Config. Copy a Ring with Clone.
 type Ring[T any] struct {
-	snap     atomic.Pointer[snapshot[T]] // nil when there are no nodes
-	cfg      Config                      // valid, and never changed
-	changing sync.Mutex                  // held from reading snap to replacing it
-	none     ring.Node[T]                // always zero
+	roster member.Roster[ring.Node[T], T, table]
+	cfg    Config       // valid, and never changed
+	none   ring.Node[T] // always zero
 }
 
 // New returns a ring of the given nodes.
@@ -77,8 +75,8 @@ func (r *Ring[T]) GetBytes(key []byte) (ring.Node[T], bool) {
 // find returns a pointer so that Get inlines, and the Node is copied only once.
 func (r *Ring[T]) find(key string) (*ring.Node[T], bool) {
 	hash := xxh3.HashStringSeed(key, r.cfg.Seed)
-	if s := r.snap.Load(); s != nil {
-		return &s.set.Nodes[s.owner(hash)], true
+	if s := r.roster.Load(); s != nil {
+		return &s.Nodes[s.Index.owner(hash)], true
 	}
 	return &r.none, false
 }
@@ -91,45 +89,40 @@ func (r *Ring[T]) find(key string) (*ring.Node[T], bool) {
 // It walks on from the probes until it has met those nodes, which takes longer
 // if one of the zones is very light. It does not allocate if dst has room.
 func (r *Ring[T]) AppendReplicas(dst []ring.Node[T], key string, n int) []ring.Node[T] {
-	s := r.snap.Load()
+	s := r.roster.Load()
 	if s == nil {
 		return dst
 	}
 	var spread member.Spread
-	s.set.Start(&spread, n)
-	s.offer(&spread, xxh3.HashStringSeed(key, r.cfg.Seed), s.set.Len())
-	return s.set.Finish(&spread, dst)
+	s.Start(&spread, n)
+	s.Index.offer(&spread, xxh3.HashStringSeed(key, r.cfg.Seed), s.Len())
+	return s.Finish(&spread, dst)
 }
 
 // Add adds nodes, which replace any of the same names. Keys move only to or
 // from those nodes. On an error nothing changes.
 //
 // Every change takes time linear in the ring's nodes, so give many in one call.
-func (r *Ring[T]) Add(nodes ...ring.Node[T]) error { return r.add(plain, nodes) }
+func (r *Ring[T]) Add(nodes ...ring.Node[T]) error { return r.roster.Add(r.as(plain), nodes) }
 
 // Remove removes the named nodes, and ignores unknown names. Only their keys
 // move. It costs what Add does.
-func (r *Ring[T]) Remove(names ...string) { r.remove(plain, names) }
+func (r *Ring[T]) Remove(names ...string) { r.roster.Remove(r.as(plain), names) }
 
 // Set replaces all the nodes in one step. On an error nothing changes. It costs
 // what Add does.
-func (r *Ring[T]) Set(nodes ...ring.Node[T]) error { return r.set(plain, nodes) }
+func (r *Ring[T]) Set(nodes ...ring.Node[T]) error { return r.roster.Set(r.as(plain), nodes) }
 
 // Len returns the number of nodes.
-func (r *Ring[T]) Len() int {
-	if s := r.snap.Load(); s != nil {
-		return s.set.Len()
-	}
-	return 0
-}
+func (r *Ring[T]) Len() int { return len(r.roster.Nodes()) }
 
 // All yields, in name order, the nodes that the ring had when All was called.
-func (r *Ring[T]) All() iter.Seq[ring.Node[T]] { return r.current().set.All() }
+func (r *Ring[T]) All() iter.Seq[ring.Node[T]] { return slices.Values(r.roster.Nodes()) }
 
 // Clone returns, in constant time, a ring with the same config and nodes. A
 // change to either does not affect the other.
 func (r *Ring[T]) Clone() *Ring[T] {
 	clone := &Ring[T]{cfg: r.cfg}
-	clone.snap.Store(r.snap.Load())
+	clone.roster.StartFrom(&r.roster)
 	return clone
 }

@@ -1,26 +1,17 @@
 package multiprobe
 
 import (
-	"fmt"
+	"cmp"
 	"slices"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/hashindex/hashindex/internal/circle"
-	"github.com/hashindex/hashindex/internal/load"
 	"github.com/hashindex/hashindex/internal/member"
 	"github.com/hashindex/hashindex/ring"
 )
 
-type nodeSet[T any] = member.Set[ring.Node[T], T]
-
-// A snapshot is a ring at one moment. Nothing in it changes but the counts that
-// loads points to. A published snapshot has at least one node.
-type snapshot[T any] struct {
-	table
-	set   nodeSet[T]
-	loads load.Counters // nil unless the ring is a Bounded's
-}
+type snapshot[T any] = member.Snapshot[ring.Node[T], T, table]
 
 // A kind is what differs between the snapshots of a Ring and of a Bounded.
 type kind struct {
@@ -36,8 +27,16 @@ var (
 	bounded = kind{defaultProbes: 5, slotsPerNode: 4, counted: true}
 )
 
-func newSnapshot[T any](cfg Config, k kind, set nodeSet[T]) *snapshot[T] {
-	s := &snapshot[T]{set: set, table: table{probes: k.probes(cfg), leastScale: 1}}
+// as returns what r's roster needs to make snapshots of the given kind.
+func (r *Ring[T]) as(k kind) member.Kind[ring.Node[T], T, table] {
+	index := func(_ *snapshot[T], set *member.Set[ring.Node[T], T]) (table, error) {
+		return newTable(r.cfg, k, set), nil
+	}
+	return member.Kind[ring.Node[T], T, table]{Package: "multiprobe", Index: index, Counted: k.counted}
+}
+
+func newTable[T any](cfg Config, k kind, set *member.Set[ring.Node[T], T]) table {
+	t := table{probes: k.probes(cfg), leastScale: 1}
 	points := make([]circle.Point, set.Len())
 	weighted := false
 	for i := range points {
@@ -46,15 +45,15 @@ func newSnapshot[T any](cfg Config, k kind, set nodeSet[T]) *snapshot[T] {
 	}
 	if weighted {
 		k.slotsPerNode-- // pays for scale
-		s.scale = make([]float64, set.Len())
-		for i := range s.scale {
-			s.scale[i] = 1 / set.Weight(i)
+		t.scale = make([]float64, set.Len())
+		for i := range t.scale {
+			t.scale[i] = 1 / set.Weight(i)
 		}
-		s.leastScale = slices.Min(s.scale)
+		t.leastScale = slices.Min(t.scale)
 	}
 	circle.Sort(points)
-	s.index = circle.NewProbed(points, k.slotsPerNode)
-	return s
+	t.index = circle.NewProbed(points, k.slotsPerNode)
+	return t
 }
 
 // position returns where on the circle a node of the given name lies.
@@ -62,51 +61,4 @@ func (c Config) position(name string) uint64 {
 	return circle.Derive(xxh3.HashStringSeed(name, c.Seed), 0)
 }
 
-func (k kind) probes(cfg Config) int {
-	if cfg.Probes == 0 {
-		return k.defaultProbes
-	}
-	return cfg.Probes
-}
-
-func (r *Ring[T]) add(k kind, nodes []ring.Node[T]) error {
-	return r.change(k, func(s nodeSet[T]) (nodeSet[T], error) { return s.Add(nodes) })
-}
-
-func (r *Ring[T]) remove(k kind, names []string) {
-	_ = r.change(k, func(s nodeSet[T]) (nodeSet[T], error) { return s.Remove(names), nil }) // only the edit can fail
-}
-
-func (r *Ring[T]) set(k kind, nodes []ring.Node[T]) error {
-	return r.change(k, func(nodeSet[T]) (nodeSet[T], error) { return member.NewSet(nodes) })
-}
-
-// change publishes the set that edit makes from the present one, or changes nothing.
-func (r *Ring[T]) change(k kind, edit func(nodeSet[T]) (nodeSet[T], error)) error {
-	r.changing.Lock()
-	defer r.changing.Unlock()
-	old := r.current()
-	set, err := edit(old.set)
-	if err != nil {
-		return fmt.Errorf("multiprobe: %w", err)
-	}
-	var next *snapshot[T]
-	left := old.loads
-	if set.Len() > 0 {
-		next = newSnapshot(r.cfg, k, set)
-		if k.counted {
-			next.loads, left = old.loads.Carry(set.Len(), old.set.Common(&next.set))
-		}
-	}
-	r.snap.Store(next)
-	left.Retire()
-	return nil
-}
-
-// current returns the published snapshot, or an empty one.
-func (r *Ring[T]) current() *snapshot[T] {
-	if s := r.snap.Load(); s != nil {
-		return s
-	}
-	return new(snapshot[T])
-}
+func (k kind) probes(cfg Config) int { return cmp.Or(cfg.Probes, k.defaultProbes) }

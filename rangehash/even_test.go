@@ -96,7 +96,7 @@ func TestSecondNodeIsIndependentOfTheFirst(t *testing.T) {
 
 func TestPlacesAreIndependent(t *testing.T) {
 	r := newRing(t, Config{}, numbered("%d", 18)...)
-	c := r.state.Load()
+	c := r.roster.Load().Index
 	place := func(i, key int) int { return int(c.distance(i, r.cfg.view(r.hash(strconv.Itoa(key)))) >> 29) }
 	for i := 0; i < c.n; i += 3 {
 		ofNodes, ofKeys := make([]int, 512), make([]int, 512)

@@ -1,10 +1,8 @@
 package rangehash
 
 import (
-	"fmt"
 	"iter"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"github.com/zeebo/xxh3"
@@ -20,16 +18,15 @@ import (
 // a change whole or not at all. They take time in proportion to the number of
 // nodes, as do changes. The zero Ring is empty, and has the zero Config.
 type Ring[T any] struct {
-	cfg   Config
-	write sync.Mutex // orders changes
-	state atomic.Pointer[snapshot[T]]
+	cfg    Config
+	roster member.Roster[ring.Node[T], T, index]
 }
 
-// A snapshot is an immutable membership of at least one node. An empty Ring
-// has none.
-type snapshot[T any] struct {
+type snapshot[T any] = member.Snapshot[ring.Node[T], T, index]
+
+// An index is the circle of one set of nodes.
+type index struct {
 	circle
-	set     member.Set[ring.Node[T], T]
 	version uint64 // unique in the process, and never 0
 }
 
@@ -50,66 +47,36 @@ func New[T any](cfg Config, nodes ...ring.Node[T]) (*Ring[T], error) {
 
 // Add adds nodes, replacing any of the same names. An empty name, a name given
 // twice or a weight out of range is an error, and changes nothing.
-func (r *Ring[T]) Add(nodes ...ring.Node[T]) error {
-	r.write.Lock()
-	defer r.write.Unlock()
-	return r.publishValid(r.members().Add(nodes))
-}
+func (r *Ring[T]) Add(nodes ...ring.Node[T]) error { return r.roster.Add(r.kind(), nodes) }
 
 // Set replaces all the nodes. It refuses what Add refuses.
-func (r *Ring[T]) Set(nodes ...ring.Node[T]) error {
-	r.write.Lock()
-	defer r.write.Unlock()
-	return r.publishValid(member.NewSet[ring.Node[T], T](nodes))
-}
+func (r *Ring[T]) Set(nodes ...ring.Node[T]) error { return r.roster.Set(r.kind(), nodes) }
 
 // Remove removes the named nodes. It ignores unknown names.
-func (r *Ring[T]) Remove(names ...string) {
-	r.write.Lock()
-	defer r.write.Unlock()
-	before := r.members()
-	if after := before.Remove(names); after.Len() != before.Len() {
-		r.publish(after)
-	}
+func (r *Ring[T]) Remove(names ...string) { r.roster.Remove(r.kind(), names) }
+
+func (r *Ring[T]) kind() member.Kind[ring.Node[T], T, index] {
+	return member.Kind[ring.Node[T], T, index]{Package: "rangehash", Index: r.index}
 }
 
-func (r *Ring[T]) publishValid(set member.Set[ring.Node[T], T], err error) error {
-	if err != nil {
-		return fmt.Errorf("rangehash: %w", err)
-	}
-	r.publish(set)
-	return nil
-}
-
-func (r *Ring[T]) publish(set member.Set[ring.Node[T], T]) {
-	if set.Len() == 0 {
-		r.state.Store(nil)
-		return
-	}
+func (r *Ring[T]) index(_ *snapshot[T], set *member.Set[ring.Node[T], T]) (index, error) {
 	c := newCircle(set.Len(), func(i int) (hash uint64, weight float64) {
 		// Names take another seed than keys, so that a key may be a node's name.
 		return xxh3.HashStringSeed(set.Name(i), r.cfg.Seed+golden), set.Weight(i)
 	})
-	r.state.Store(&snapshot[T]{circle: c, set: set, version: lastVersion.Add(1)})
-}
-
-func (r *Ring[T]) members() member.Set[ring.Node[T], T] {
-	if s := r.state.Load(); s != nil {
-		return s.set
-	}
-	return member.Set[ring.Node[T], T]{}
+	return index{c, lastVersion.Add(1)}, nil
 }
 
 // Len returns the number of nodes.
-func (r *Ring[T]) Len() int { return len(r.members().Nodes) }
+func (r *Ring[T]) Len() int { return len(r.roster.Nodes()) }
 
 // All yields, in name order, the nodes that the Ring had when All was called.
-func (r *Ring[T]) All() iter.Seq[ring.Node[T]] { return slices.Values(r.members().Nodes) }
+func (r *Ring[T]) All() iter.Seq[ring.Node[T]] { return slices.Values(r.roster.Nodes()) }
 
 // Clone returns, in constant time, a Ring that starts as r and changes apart from it.
 func (r *Ring[T]) Clone() *Ring[T] {
 	clone := &Ring[T]{cfg: r.cfg}
-	clone.state.Store(r.state.Load())
+	clone.roster.StartFrom(&r.roster)
 	return clone
 }
 
@@ -126,11 +93,11 @@ func (r *Ring[T]) GetBytes(key []byte) (ring.Node[T], bool) {
 }
 
 func (r *Ring[T]) get(hash uint64) (ring.Node[T], bool) {
-	s := r.state.Load()
+	s := r.roster.Load()
 	if s == nil {
 		return ring.Node[T]{}, false
 	}
-	return s.set.Nodes[s.first(r.cfg.view(hash))], true
+	return s.Nodes[s.Index.first(r.cfg.view(hash))], true
 }
 
 // AppendReplicas appends n distinct nodes for the key to dst, or every node if
@@ -139,18 +106,18 @@ func (r *Ring[T]) get(hash uint64) (ring.Node[T], bool) {
 // With zones they come in rounds, the first node of every zone before the second
 // of any. A node that joins displaces at most one of them.
 func (r *Ring[T]) AppendReplicas(dst []ring.Node[T], key string, n int) []ring.Node[T] {
-	s := r.state.Load()
+	s := r.roster.Load()
 	if s == nil || n <= 0 {
 		return dst
 	}
 	v := r.cfg.view(r.hash(key))
 	if n == 1 {
-		return append(dst, s.set.Nodes[s.first(v)])
+		return append(dst, s.Nodes[s.Index.first(v)])
 	}
 	var sp member.Spread
-	s.set.Start(&sp, n)
-	s.offer(&sp, v, min(n, s.n))
-	return s.set.Finish(&sp, dst)
+	s.Start(&sp, n)
+	s.Index.offer(&sp, v, min(n, s.Len()))
+	return s.Finish(&sp, dst)
 }
 
 // AppendGroup appends to dst the nodes that serve a key of the given hotness:
@@ -164,26 +131,26 @@ func (r *Ring[T]) AppendGroup(dst []ring.Node[T], key string, hotness float64) [
 }
 
 func (r *Ring[T]) appendGroup(dst []ring.Node[T], hash uint64, hotness float64) []ring.Node[T] {
-	s := r.state.Load()
+	s := r.roster.Load()
 	if s == nil {
 		return dst
 	}
 	v, reach := r.cfg.view(hash), r.cfg.reach(hotness)
 	if reach == 0 {
-		return append(dst, s.set.Nodes[s.first(v)])
+		return append(dst, s.Nodes[s.Index.first(v)])
 	}
 	var group rankList
-	first := s.group(&group, v, r.cfg.Sizing, reach)
+	first := s.Index.group(&group, v, r.cfg.Sizing, reach)
 	inOrder(group.ranks(), first)
-	dst = s.appendNodes(dst, group.ranks())
+	dst = appendNodes(dst, s.Nodes, group.ranks())
 	group.release()
 	return dst
 }
 
-func (s *snapshot[T]) appendNodes(dst []ring.Node[T], ranks []rank) []ring.Node[T] {
+func appendNodes[T any](dst, nodes []ring.Node[T], ranks []rank) []ring.Node[T] {
 	dst = slices.Grow(dst, len(ranks))
 	for _, r := range ranks {
-		dst = append(dst, s.set.Nodes[r.node()])
+		dst = append(dst, nodes[r.node()])
 	}
 	return dst
 }
@@ -197,17 +164,17 @@ func (r *Ring[T]) Pick(key string, hotness float64, query uint64) (ring.Node[T],
 }
 
 func (r *Ring[T]) pick(hash uint64, hotness float64, query uint64) (ring.Node[T], bool) {
-	s := r.state.Load()
+	s := r.roster.Load()
 	if s == nil {
 		return ring.Node[T]{}, false
 	}
 	v, reach := r.cfg.view(hash), r.cfg.reach(hotness)
 	if reach == 0 {
-		return s.set.Nodes[s.first(v)], true
+		return s.Nodes[s.Index.first(v)], true
 	}
 	var group rankList
-	s.group(&group, v, r.cfg.Sizing, reach)
-	i := s.pick(group.ranks(), newQuery(hash, query))
+	s.Index.group(&group, v, r.cfg.Sizing, reach)
+	i := s.Index.pick(group.ranks(), newQuery(hash, query))
 	group.release()
-	return s.set.Nodes[i], true
+	return s.Nodes[i], true
 }

@@ -69,14 +69,14 @@ func (r *Router[T]) Pick(key string, query uint64) (ring.Node[T], bool) {
 }
 
 func (r *Router[T]) pick(hash uint64, hotness float64, seat uint32, query uint64) (ring.Node[T], bool) {
-	s := r.ring.state.Load()
+	s := r.ring.roster.Load()
 	if seat == 0 || s == nil {
 		return r.ring.pick(hash, hotness, query)
 	}
 	g := r.lock(seat, s, hash, hotness)
-	i := g.pick(&s.circle, newQuery(hash, query))
+	i := g.pick(&s.Index.circle, newQuery(hash, query))
 	g.mu.Unlock()
-	return s.set.Nodes[i], true
+	return s.Nodes[i], true
 }
 
 // AppendGroup appends the key's present group to dst, as [Ring.AppendGroup] does
@@ -84,12 +84,12 @@ func (r *Router[T]) pick(hash uint64, hotness float64, seat uint32, query uint64
 // nothing.
 func (r *Router[T]) AppendGroup(dst []ring.Node[T], key string) []ring.Node[T] {
 	hotness, seat := r.tracker.lookup(key)
-	s, hash := r.ring.state.Load(), r.ring.hash(key)
+	s, hash := r.ring.roster.Load(), r.ring.hash(key)
 	if seat == 0 || s == nil {
 		return r.ring.appendGroup(dst, hash, hotness)
 	}
 	g := r.lock(seat, s, hash, hotness)
-	dst = s.appendNodes(dst, g.members)
+	dst = appendNodes(dst, s.Nodes, g.members)
 	g.mu.Unlock()
 	return dst
 }
@@ -98,9 +98,9 @@ func (r *Router[T]) AppendGroup(dst []ring.Node[T], key string) []ring.Node[T] {
 func (r *Router[T]) lock(seat uint32, s *snapshot[T], hash uint64, hotness float64) *hotGroup {
 	g := &r.groups[seat-1]
 	g.mu.Lock()
-	if g.version != s.version || g.hash != hash || g.hotness != hotness {
-		g.version, g.hash, g.hotness = s.version, hash, hotness
-		g.fill(&s.circle, &r.ring.cfg)
+	if g.version != s.Index.version || g.hash != hash || g.hotness != hotness {
+		g.version, g.hash, g.hotness = s.Index.version, hash, hotness
+		g.fill(&s.Index.circle, &r.ring.cfg)
 	}
 	return g
 }

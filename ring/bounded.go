@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"iter"
 	"math"
-	"sync/atomic"
 
 	"github.com/hashindex/hashindex/internal/circle"
 	"github.com/hashindex/hashindex/internal/load"
@@ -33,7 +32,8 @@ type BoundedConfig struct {
 //	ceil((1 + Epsilon) × (L + 1) × w / W)
 //
 // and otherwise the request overflows to another node. Caps fall as leases are
-// released, but a lease is never taken back.
+// released, but a lease is never taken back. L and W leave out the nodes that are
+// down: see SetDown.
 //
 // All methods are safe for concurrent use. Acquire takes no lock, and the caps
 // hold among concurrent calls, each of which may count the others in L. The zero
@@ -45,7 +45,7 @@ type Bounded[T any] struct {
 	_       [64]byte // keeps writes to total off the cache line of the fields above
 	// total is L. It rises before a node's load and falls after, so it is never
 	// less than their sum, and some node always has room.
-	total atomic.Int64
+	total load.Total
 }
 
 // NewBounded returns a Bounded of the given nodes, with no load.
@@ -65,8 +65,8 @@ func NewBounded[T any](cfg BoundedConfig, nodes ...Node[T]) (*Bounded[T], error)
 
 // Acquire picks the first node for key that is under its cap, starting with the
 // key's owner, and adds one to its load in the same step. It returns false only
-// if there are no nodes. It does not allocate, and takes constant time for each
-// full node that it passes.
+// if no node is up. It does not allocate, and takes constant time for each node
+// that it passes, full or down.
 func (b *Bounded[T]) Acquire(key string) (lease Lease[T], found bool) {
 	found = b.acquire(&lease, key, nil)
 	return lease, found
@@ -75,7 +75,8 @@ func (b *Bounded[T]) Acquire(key string) (lease Lease[T], found bool) {
 // AcquireFunc is Acquire among the nodes that ok accepts, as for a retry that
 // must avoid a failed node. Caps are still those of the whole ring; if every
 // accepted node is at its cap, it takes the least loaded for its weight. It
-// returns false if ok accepts no node.
+// returns false if ok accepts no node that is up. To keep many requests off a
+// node, use SetDown, which raises the caps of the rest.
 //
 // ok is called with no lock held, perhaps more than once for a node. A nil ok
 // accepts every node.
@@ -89,8 +90,8 @@ func (b *Bounded[T]) AcquireFunc(key string, ok func(Node[T]) bool) (lease Lease
 func (b *Bounded[T]) acquire(lease *Lease[T], key string, ok func(Node[T]) bool) bool {
 	hash := b.ring.cfg.hash(key)
 	for {
-		s := b.ring.snap.Load()
-		if s == nil {
+		s := b.ring.roster.Load()
+		if s == nil || s.Up == 0 {
 			return false
 		}
 		i, seen := b.pick(s, hash, ok)
@@ -101,8 +102,8 @@ func (b *Bounded[T]) acquire(lease *Lease[T], key string, ok func(Node[T]) bool)
 			continue // the loads changed during the search
 		}
 		b.total.Add(1)
-		if s.loads[i].Take(seen) {
-			lease.Node, lease.count, lease.total = s.set.Nodes[i], s.loads[i], &b.total
+		if s.Loads[i].Take(seen) {
+			lease.Node, lease.count, lease.total = s.Nodes[i], s.Loads[i], &b.total
 			return true
 		}
 		b.total.Add(-1)
@@ -113,24 +114,24 @@ func (b *Bounded[T]) acquire(lease *Lease[T], key string, ok func(Node[T]) bool)
 // to have, or -1 if ok accepts none.
 func (b *Bounded[T]) pick(s *snapshot[T], hash uint64, ok func(Node[T]) bool) (node int, seen int64) {
 	fits := func(i int) bool {
-		node, seen = i, s.loads[i].Load()
-		return b.hasRoom(s, i, seen) && (ok == nil || ok(s.set.Nodes[i]))
+		node, seen = i, s.Loads[i].Load()
+		return !s.Down.Has(i) && b.hasRoom(s, i, seen) && (ok == nil || ok(s.Nodes[i]))
 	}
-	if fits(s.index.Owner(hash)) {
+	if fits(ownerUp(s, hash)) {
 		return node, seen
 	}
 
 	// A lap meets each node many times, so a search that has gone on for a few
 	// times the number of nodes stops to ask whether any node fits at all.
-	patience := 4*s.set.Len() + 16
+	patience := 4*s.Up + 16
 	if b.rehash {
 		for try := range patience {
-			if fits(s.index.Owner(circle.Derive(hash, try))) {
+			if fits(ownerUp(s, circle.Derive(hash, try))) {
 				return node, seen
 			}
 		}
 	} else {
-		for p := range s.index.Clockwise(hash) {
+		for p := range s.Index.Clockwise(hash) {
 			if fits(p.Owner()) {
 				return node, seen
 			}
@@ -139,9 +140,9 @@ func (b *Bounded[T]) pick(s *snapshot[T], hash uint64, ok func(Node[T]) bool) (n
 			}
 		}
 	}
-	least, leastLoad := s.leastLoaded(ok)
+	least, leastLoad := leastLoaded(s, ok)
 	if least >= 0 && b.hasRoom(s, least, leastLoad) {
-		for p := range s.index.Clockwise(hash) {
+		for p := range s.Index.Clockwise(hash) {
 			if fits(p.Owner()) {
 				return node, seen
 			}
@@ -150,50 +151,75 @@ func (b *Bounded[T]) pick(s *snapshot[T], hash uint64, ok func(Node[T]) bool) (n
 	return least, leastLoad
 }
 
+// ownerUp returns the owner of hash among the nodes that are up. If none of those
+// has a point, as can happen under Ketama, it returns one that is down.
+func ownerUp[T any](s *snapshot[T], hash uint64) int {
+	owner := s.Index.Owner(hash)
+	if s.Down.Has(owner) {
+		for p := range s.Index.Clockwise(hash) {
+			if !s.Down.Has(p.Owner()) {
+				return p.Owner()
+			}
+		}
+	}
+	return owner
+}
+
 // hasRoom reports whether the given load is under the cap of node i.
 func (b *Bounded[T]) hasRoom(s *snapshot[T], i int, seen int64) bool {
 	// An integer is under ceil(x) exactly when it is under x. The shave keeps
 	// rounding from lifting a whole x, such as 1.1 × 100 / 10, to the next cap.
 	const shave = 1 - 1e-13
 	factor := (1 + cmp.Or(b.epsilon, defaultEpsilon)) * shave
-	return float64(seen)*s.weight < factor*float64(b.total.Load()+1)*s.set.Weight(i)
+	return float64(seen)*s.UpWeight < factor*float64(b.total.Load()+1)*s.Weight(i)
 }
 
-// leastLoaded returns the accepted node with the least load for its weight, and
-// that load, or -1.
-func (s *snapshot[T]) leastLoaded(ok func(Node[T]) bool) (node int, seen int64) {
+// leastLoaded returns the accepted node that is up and has the least load for its
+// weight, and that load, or -1.
+func leastLoaded[T any](s *snapshot[T], ok func(Node[T]) bool) (node int, seen int64) {
 	node, least := -1, math.Inf(1)
-	for i, c := range s.loads {
+	for i, c := range s.Loads {
 		n := c.Load()
-		if relative := float64(n) / s.set.Weight(i); relative < least && (ok == nil || ok(s.set.Nodes[i])) {
+		if relative := float64(n) / s.Weight(i); relative < least && !s.Down.Has(i) && (ok == nil || ok(s.Nodes[i])) {
 			node, seen, least = i, n, relative
 		}
 	}
 	return node, seen
 }
 
-// Load returns the number of unreleased leases on the named node, or 0 if it is
-// unknown. It takes time logarithmic in the number of nodes.
-func (b *Bounded[T]) Load(name string) int {
-	if s := b.ring.snap.Load(); s != nil {
-		if i, known := s.set.Find(name); known {
-			return int(max(0, s.loads[i].Load()))
-		}
-	}
-	return 0
+// Load returns the number of unreleased leases on the named node, up or down, or
+// 0 if it is unknown. It takes time logarithmic in the number of nodes.
+func (b *Bounded[T]) Load(name string) int { return b.ring.roster.Held(name) }
+
+// SetDown marks the named node as down, or as up again. It ignores an unknown name.
+//
+// While a node is down, Acquire and AcquireFunc choose as if it had been removed:
+// it gets no lease, neither its weight nor its leases count in any cap, and only
+// its own keys move. They return when it does, and so does the load of the leases
+// that it still holds. Len and All include it. It stays down through Add and Set
+// for as long as it is a node, and a node that joins is up.
+//
+// No index is rebuilt: SetDown copies two bits a node, and Acquire steps over the
+// points of the nodes that are down. That takes about N/U steps with U nodes up
+// out of N, so Remove those that are gone for good. Under Ketama the other nodes
+// keep their points, which Remove may change.
+func (b *Bounded[T]) SetDown(name string, down bool) { b.ring.roster.SetDown(b.kind(), name, down) }
+
+func (b *Bounded[T]) kind() kind[T] {
+	k := b.ring.kind()
+	k.Counted, k.Total = true, &b.total
+	return k
 }
 
 // Add is as for Ring. A node that is replaced keeps its load.
-func (b *Bounded[T]) Add(nodes ...Node[T]) error { return b.ring.change(adding(nodes), &b.total) }
+func (b *Bounded[T]) Add(nodes ...Node[T]) error { return b.ring.roster.Add(b.kind(), nodes) }
 
 // Remove is as for Ring. A node's leases stop counting when it leaves, and if it
 // joins again it starts with no load.
-func (b *Bounded[T]) Remove(names ...string) {
-	_ = b.ring.change(removing[T](names), &b.total) // fewer nodes pass no limit
-}
+func (b *Bounded[T]) Remove(names ...string) { b.ring.roster.Remove(b.kind(), names) }
 
 // Set is as for Ring. The nodes that stay keep their loads.
-func (b *Bounded[T]) Set(nodes ...Node[T]) error { return b.ring.change(setting(nodes), &b.total) }
+func (b *Bounded[T]) Set(nodes ...Node[T]) error { return b.ring.roster.Set(b.kind(), nodes) }
 
 // Len returns the number of nodes.
 func (b *Bounded[T]) Len() int { return b.ring.Len() }
@@ -209,7 +235,7 @@ func (b *Bounded[T]) All() iter.Seq[Node[T]] { return b.ring.All() }
 type Lease[T any] struct {
 	Node  Node[T]
 	count *load.Counter // nil in the zero Lease, and once released
-	total *atomic.Int64
+	total *load.Total
 }
 
 // Release takes the lease's load off its node. It is harmless when repeated,

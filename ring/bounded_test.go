@@ -33,6 +33,7 @@ func TestBounded(t *testing.T) {
 		for _, b := range made {
 			sum := 0
 			for n := range b.All() {
+				b.SetDown(n.Name, false)
 				sum += b.Load(n.Name)
 			}
 			if b.Total() != sum {
@@ -59,6 +60,41 @@ func TestHotKeyFillsItsOwnerExactlyToTheCap(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestWithHalfDownTheRestShareTheLoadWithinTheBound(t *testing.T) {
+	bothOverflows(t, func(t *testing.T, rehash bool) {
+		nodes := placetest.Nodes(20)
+		b := newBounded(ring.BoundedConfig{Rehash: rehash}, nodes...)
+		for _, key := range placetest.Keys(1000) {
+			b.Acquire(key)
+		}
+		leases := 0
+		for i, n := range nodes {
+			if b.SetDown(n.Name, i%2 == 0); i%2 == 1 {
+				leases += b.Load(n.Name)
+			}
+		}
+		for range 2000 {
+			lease, _ := b.Acquire("hot")
+			leases++
+			if n, limit := lease.Node, (13*leases+99)/100; n.Value%2 == 0 || b.Load(n.Name) > limit {
+				t.Fatalf("%v has %d of %d leases, and the cap is %d", n, b.Load(n.Name), leases, limit)
+			}
+		}
+	})
+}
+
+func TestNodesWithNoPointsServeWhenTheRestAreDown(t *testing.T) {
+	b := newBounded(ring.BoundedConfig{Ring: ring.Config{Ketama: ring.Twemproxy}},
+		node{Name: "a", Weight: ring.MinWeight}, node{Name: "b", Weight: ring.MinWeight}, node{Name: "heavy", Weight: ring.MaxWeight})
+	b.SetDown("heavy", true)
+	for range 100 {
+		b.Acquire("hot")
+	}
+	if b.Load("a") != 50 || b.Load("b") != 50 {
+		t.Errorf("the loads are %d and %d", b.Load("a"), b.Load("b"))
+	}
 }
 
 func TestBoundHoldsUnderConcurrentAcquire(t *testing.T) {
@@ -153,6 +189,7 @@ func TestCopyOfALeaseCannotMakeALoadNegative(t *testing.T) {
 func TestLeasesDoNotAllocate(t *testing.T) {
 	bothOverflows(t, func(t *testing.T, rehash bool) {
 		b := newBounded(ring.BoundedConfig{Rehash: rehash}, placetest.Mixed(20)...)
+		b.SetDown("node-3", true)
 		placetest.NoAllocs(t, "a lease", func() {
 			kept, _ := b.Acquire("hot")
 			retry, _ := b.AcquireFunc("hot", func(n node) bool { return n != kept.Node })

@@ -28,17 +28,17 @@ func Diff[T any](before, after *Ring[T]) ([]Move[T], error) {
 			return nil, errors.New("ring: Diff of rings that hash keys differently: their Seed, Hash or Ketama differ")
 		}
 	}
-	old, next := before.snap.Load(), after.snap.Load()
+	old, next := before.roster.Load(), after.roster.Load()
 	if old == nil || next == nil {
 		return nil, nil
 	}
 
 	var moves []Move[T]
-	oldArcs, nextArcs := old.index.Arcs(), next.index.Arcs()
+	oldArcs, nextArcs := old.Index.Arcs(), next.Index.Arcs()
 	a, b := oldArcs.Next(), nextArcs.Next()
 	for first := uint64(0); ; {
 		last := min(a.Last, b.Last)
-		if from, to := &old.set.Nodes[a.Owner], &next.set.Nodes[b.Owner]; from.Name != to.Name {
+		if from, to := &old.Nodes[a.Owner], &next.Nodes[b.Owner]; from.Name != to.Name {
 			moves = appendMove(moves, Move[T]{first, last, *from, *to})
 		}
 		if last == math.MaxUint64 {
@@ -69,13 +69,13 @@ func appendMove[T any](moves []Move[T], m Move[T]) []Move[T] {
 // fractions are measured on the ring, not sampled, and sum to exactly 1. It
 // takes time linear in the ring's points.
 func (r *Ring[T]) Shares() map[string]float64 {
-	s := r.snap.Load()
+	s := r.roster.Load()
 	if s == nil {
 		return map[string]float64{}
 	}
 	// Arcs end on multiples of 2^20, so a float64 holds every sum exactly.
-	owned := make([]float64, s.set.Len())
-	for arcs, start := s.index.Arcs(), 0.0; start < 1; {
+	owned := make([]float64, s.Len())
+	for arcs, start := s.Index.Arcs(), 0.0; start < 1; {
 		arc := arcs.Next()
 		end := float64(arc.Last>>11+1) / (1 << 53)
 		owned[arc.Owner] += end - start
@@ -83,7 +83,7 @@ func (r *Ring[T]) Shares() map[string]float64 {
 	}
 	shares := make(map[string]float64, len(owned))
 	for i, share := range owned {
-		shares[s.set.Name(i)] = share
+		shares[s.Name(i)] = share
 	}
 	return shares
 }

@@ -9,7 +9,7 @@ func (b *Bounded[T]) SkewTotal(n int64) { b.total.Add(n) }
 // Points returns the number of distinct positions that have a point.
 func (r *Ring[T]) Points() int {
 	positions := map[uint64]bool{}
-	for p := range r.current().index.Clockwise(0) {
+	for p := range r.roster.Load().Index.Clockwise(0) {
 		positions[p.Last()] = true
 	}
 	return len(positions)

@@ -2,8 +2,7 @@ package ring
 
 import (
 	"iter"
-	"sync"
-	"sync/atomic"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 
@@ -16,10 +15,9 @@ import (
 //
 // The zero Ring is empty and has the zero Config. Copy a Ring with Clone.
 type Ring[T any] struct {
-	snap     atomic.Pointer[snapshot[T]] // nil when there are no nodes
-	cfg      Config                      // valid, and never changed
-	changing sync.Mutex                  // held from reading snap to replacing it
-	none     Node[T]                     // always zero
+	roster member.Roster[Node[T], T, index]
+	cfg    Config  // valid, and never changed
+	none   Node[T] // always zero
 }
 
 // New returns a ring of the given nodes, in time linear in their points.
@@ -60,13 +58,13 @@ func (r *Ring[T]) GetHash(hash uint64) (Node[T], bool) {
 // wider loads, which stalls the processor for about as long as the lookup takes.
 
 func (r *Ring[T]) find(key string) (*Node[T], bool) {
-	s := r.snap.Load()
+	s := r.roster.Load()
 	if s == nil {
 		return &r.none, false
 	}
 	var hash uint64
 	switch {
-	case s.unseeded:
+	case s.Index.unseeded:
 		hash = xxh3.HashString(key)
 	case r.cfg.plain():
 		hash = xxh3.HashStringSeed(key, r.cfg.Seed)
@@ -76,10 +74,10 @@ func (r *Ring[T]) find(key string) (*Node[T], bool) {
 	// A large ring waits for memory, and the fewer instructions a lookup has, the
 	// more lookups the processor overlaps. So this spares the usual one a call.
 	position := circle.Position(hash)
-	if w := s.index.Window(position); w.Reaches(position) {
-		return &s.set.Nodes[w.Owner(position)], true
+	if w := s.Index.Window(position); w.Reaches(position) {
+		return &s.Nodes[w.Owner(position)], true
 	}
-	return &s.set.Nodes[s.index.Owner(hash)], true
+	return &s.Nodes[s.Index.Owner(hash)], true
 }
 
 func (r *Ring[T]) findBytes(key []byte) (*Node[T], bool) {
@@ -90,8 +88,8 @@ func (r *Ring[T]) findBytes(key []byte) (*Node[T], bool) {
 }
 
 func (r *Ring[T]) findHash(hash uint64) (*Node[T], bool) {
-	if s := r.snap.Load(); s != nil {
-		return &s.set.Nodes[s.index.Owner(hash)], true
+	if s := r.roster.Load(); s != nil {
+		return &s.Nodes[s.Index.Owner(hash)], true
 	}
 	return &r.none, false
 }
@@ -109,13 +107,13 @@ func (r *Ring[T]) Hash(key string) uint64 { return r.cfg.hash(key) }
 // It walks the ring until it has met those nodes, which takes longer if one of
 // the zones is very light. It does not allocate if dst has room.
 func (r *Ring[T]) AppendReplicas(dst []Node[T], key string, n int) []Node[T] {
-	s := r.snap.Load()
+	s := r.roster.Load()
 	if s == nil || n <= 0 {
 		return dst
 	}
 	var spread member.Spread
-	s.set.Start(&spread, n)
-	for p := range s.index.Clockwise(r.cfg.hash(key)) {
+	s.Start(&spread, n)
+	for p := range s.Index.Clockwise(r.cfg.hash(key)) {
 		if spread.Offer(p.Owner()); spread.Done() {
 			break
 		}
@@ -123,40 +121,33 @@ func (r *Ring[T]) AppendReplicas(dst []Node[T], key string, n int) []Node[T] {
 	for i := 0; !spread.Done(); i++ { // Ketama can leave a node with no points
 		spread.Offer(i)
 	}
-	return s.set.Finish(&spread, dst)
+	return s.Finish(&spread, dst)
 }
 
 // Add adds nodes, which replace any of the same names. Keys move only to or
 // from those nodes (but see Dialect). On an error nothing changes.
 //
 // Every change copies the ring's index, so give many nodes in one call.
-func (r *Ring[T]) Add(nodes ...Node[T]) error { return r.change(adding(nodes), nil) }
+func (r *Ring[T]) Add(nodes ...Node[T]) error { return r.roster.Add(r.kind(), nodes) }
 
 // Remove removes the named nodes, and ignores unknown names. Only their keys
 // move (but see Dialect). It costs what Add does.
-func (r *Ring[T]) Remove(names ...string) {
-	_ = r.change(removing[T](names), nil) // fewer nodes pass no limit
-}
+func (r *Ring[T]) Remove(names ...string) { r.roster.Remove(r.kind(), names) }
 
 // Set replaces all the nodes in one step. On an error nothing changes. It costs
 // what Add does, and copies no index if no name or weight differs.
-func (r *Ring[T]) Set(nodes ...Node[T]) error { return r.change(setting(nodes), nil) }
+func (r *Ring[T]) Set(nodes ...Node[T]) error { return r.roster.Set(r.kind(), nodes) }
 
 // Len returns the number of nodes.
-func (r *Ring[T]) Len() int {
-	if s := r.snap.Load(); s != nil {
-		return s.set.Len()
-	}
-	return 0
-}
+func (r *Ring[T]) Len() int { return len(r.roster.Nodes()) }
 
 // All yields, in name order, the nodes that the ring had when All was called.
-func (r *Ring[T]) All() iter.Seq[Node[T]] { return r.current().set.All() }
+func (r *Ring[T]) All() iter.Seq[Node[T]] { return slices.Values(r.roster.Nodes()) }
 
 // Clone returns, in constant time, a ring with the same config and nodes. A
 // change to either does not affect the other.
 func (r *Ring[T]) Clone() *Ring[T] {
 	clone := &Ring[T]{cfg: r.cfg}
-	clone.snap.Store(r.snap.Load())
+	clone.roster.StartFrom(&r.roster)
 	return clone
 }

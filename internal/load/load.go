@@ -4,35 +4,71 @@ package load
 
 import (
 	"iter"
+	"math"
 	"sync/atomic"
 )
 
-// retired is the count of a node that has left.
-const retired = -1
+const (
+	closed  = math.MinInt64 // the sign bit: the node takes no lease
+	retired = -1            // the whole count of a node that has left
+)
 
 // A Counter is the load of one node from when it joins until it leaves. A node
 // that joins again gets a new one, so old leases cannot touch its load.
 type Counter struct{ n atomic.Int64 }
 
-// Load returns the count, which is negative once the node has left.
+// Load returns the count, or a negative number if the node is closed or has left.
 func (c *Counter) Load() int64 { return c.n.Load() }
 
-// Take adds one if the count is still seen and the node has not left.
-func (c *Counter) Take(seen int64) bool {
-	return seen != retired && c.n.CompareAndSwap(seen, seen+1)
+// Held returns the count even if the node is closed, and 0 once it has left.
+func (c *Counter) Held() int64 { return held(c.n.Load()) }
+
+func held(n int64) int64 {
+	if n == retired {
+		return 0
+	}
+	return n &^ closed
 }
 
-// Drop subtracts one, unless the count is zero or the node has left.
+// Take adds one if the count is still seen and the node is open.
+func (c *Counter) Take(seen int64) bool {
+	return seen >= 0 && c.n.CompareAndSwap(seen, seen+1)
+}
+
+// Drop subtracts one, unless the count is zero or the node has left. It reports
+// whether it did so on an open node, whose leases are in the Total.
 func (c *Counter) Drop() bool {
 	for {
 		n := c.n.Load()
-		if n <= 0 {
+		if n <= 0 && held(n) == 0 {
 			return false
 		}
 		if c.n.CompareAndSwap(n, n-1) {
-			return true
+			return n > 0
 		}
 	}
+}
+
+// A Total is the sum of the open Counters. It rises before a Counter and falls
+// after, so it is never less than their sum. A nil *Total given to this package
+// stands for a sum that nobody keeps.
+type Total = atomic.Int64
+
+func add(total *Total, n int64) {
+	if total != nil {
+		total.Add(n)
+	}
+}
+
+// Close makes an open Counter refuse leases, and takes those that it holds out
+// of total. As with Retire, publish the snapshot that avoids the node first.
+func (c *Counter) Close(total *Total) { add(total, -c.n.Or(closed)) }
+
+// Open undoes Close. Call it before publishing the snapshot that offers the node.
+func (c *Counter) Open(total *Total) {
+	most := c.Held() // a closed count can only fall
+	add(total, most)
+	add(total, held(c.n.And(^closed))-most)
 }
 
 // Counters holds the Counter of each node of one snapshot, by index.
@@ -64,12 +100,11 @@ func (old Counters) Carry(n int, common iter.Seq2[int, int]) (next, left Counter
 	return next, append(left, old[unseen:]...)
 }
 
-// Retire closes the counters and returns the load that they held. Call it after
-// publishing the snapshot that lacks them, so that a Take that fails because of
-// it finds that snapshot on its next try.
-func (cs Counters) Retire() (held int64) {
+// Retire closes the counters for good, and takes their leases out of total. Call
+// it after publishing the snapshot that lacks them, so that a Take that fails
+// because of it finds that snapshot on its next try.
+func (cs Counters) Retire(total *Total) {
 	for _, c := range cs {
-		held += c.n.Swap(retired)
+		add(total, -max(0, c.n.Swap(retired)))
 	}
-	return held
 }

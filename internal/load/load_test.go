@@ -13,9 +13,33 @@ func TestCounter(t *testing.T) {
 	if want := []bool{false, true, false, true, true}; !slices.Equal(got, want) || c.Load() != 1 {
 		t.Errorf("got %v and a load of %d, want %v and 1", got, c.Load(), want)
 	}
-	if held := (load.Counters{c}).Retire(); held != 1 || c.Take(c.Load()) || c.Take(1) || c.Drop() {
-		t.Errorf("a retired counter held %d, or still counts", held)
+	var total load.Total
+	if (load.Counters{c}).Retire(&total); total.Load() != -1 || c.Held() != 0 || c.Take(c.Load()) || c.Take(1) || c.Drop() {
+		t.Errorf("a retired counter added %d to the total, or still counts", total.Load())
 	}
+}
+
+func TestAClosedCounterHoldsLeasesOutsideTheTotal(t *testing.T) {
+	var c load.Counter
+	var total load.Total
+	check := func(when string, held, sum int64) {
+		t.Helper()
+		if c.Held() != held || total.Load() != sum {
+			t.Errorf("%s: %d held and a total of %d, want %d and %d", when, c.Held(), total.Load(), held, sum)
+		}
+	}
+	for c.Take(total.Load()) && total.Add(1) < 3 {
+	}
+	c.Close(&total)
+	check("closed", 3, 0)
+	if c.Take(c.Load()) || c.Take(3) || c.Drop() {
+		t.Error("a closed counter took a lease, or dropped one from the total")
+	}
+	c.Open(&total)
+	check("open again", 2, 2)
+	c.Close(&total)
+	load.Counters{&c}.Retire(&total)
+	check("retired while closed", 0, 0)
 }
 
 func TestCarry(t *testing.T) {

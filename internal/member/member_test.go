@@ -94,7 +94,7 @@ func TestSetMatchesAMap(t *testing.T) {
 			for i, j := range s.Common(&before) {
 				common = append(common, [2]int{i, j})
 			}
-			if diff := cmp.Diff(want, slices.Collect(s.All())) + cmp.Diff(wantCommon, common) +
+			if diff := cmp.Diff(want, s.Nodes, cmpopts.EquateEmpty()) + cmp.Diff(wantCommon, common) +
 				cmp.Diff(frozen, before.Nodes, cmpopts.EquateEmpty()); diff != "" {
 				return diff
 			}

@@ -1,7 +1,6 @@
 // Package member holds what every placement type knows about its nodes: which
-// are valid, the immutable set of them, and how replicas spread over zones.
-//
-// Errors carry no package name; the caller adds its own.
+// are valid, the immutable set of them, how a change is published, which nodes are
+// down, and how replicas spread over zones.
 package member
 
 import (
@@ -104,9 +103,6 @@ func (s Set[N, T]) Remove(names []string) Set[N, T] {
 
 // Len returns the number of nodes.
 func (s *Set[N, T]) Len() int { return len(s.Nodes) }
-
-// All yields the nodes in name order.
-func (s *Set[N, T]) All() iter.Seq[N] { return slices.Values(s.Nodes) }
 
 // Name returns the name of node i.
 func (s *Set[N, T]) Name(i int) string { return nameOf(s.Nodes[i]) }

@@ -86,15 +86,21 @@ type roster struct {
 	weights []float64 // that a node may be given
 	nodes   map[string]Node
 	loads   map[string]*int // a node that joins again gets a new count
+	down    map[string]bool
 }
 
 func newRoster(system Members, choose Choose) *roster {
 	weights := oneOf(choose, []float64{0}, []float64{0, 1, 0.5, 2, 3}, []float64{0, 0, 0, 1.0 / 64, 16})
-	return &roster{system, weights, map[string]Node{}, map[string]*int{}}
+	return &roster{system, weights, map[string]Node{}, map[string]*int{}, map[string]bool{}}
 }
 
 func (r *roster) list() []Node {
 	return slices.SortedFunc(maps.Values(r.nodes), func(a, b Node) int { return strings.Compare(a.Name, b.Name) })
+}
+
+// up returns the nodes that are not down.
+func (r *roster) up() []Node {
+	return slices.DeleteFunc(r.list(), func(n Node) bool { return r.down[n.Name] })
 }
 
 // ops returns the changes of membership, each followed by check.
@@ -153,6 +159,7 @@ func (r *roster) remove(choose Choose) error {
 
 func (r *roster) settleLoads() {
 	maps.DeleteFunc(r.loads, func(name string, _ *int) bool { return r.nodes[name].Name == "" })
+	maps.DeleteFunc(r.down, func(name string, _ bool) bool { return r.loads[name] == nil })
 	for name := range r.nodes {
 		if r.loads[name] == nil {
 			r.loads[name] = new(int)
@@ -199,7 +206,8 @@ func placerMachine(p Placer, oracle Oracle, choose Choose) Machine {
 // A Balancer is a placement type with loads, less the type of its leases.
 type Balancer struct {
 	Members
-	Load func(name string) int
+	Load    func(name string) int
+	SetDown func(name string, down bool)
 	// Acquire is AcquireFunc, or Acquire if ok is nil.
 	Acquire func(key string, ok func(Node) bool) (n Node, release func(), found bool)
 }
@@ -222,7 +230,7 @@ func balancerMachine(b Balancer, r *roster, pick func(key string, accepted []Nod
 	}
 	acquire := func(choose Choose, ok func(Node) bool) error {
 		key := chooseKey(choose)
-		accepted := slices.DeleteFunc(r.list(), func(n Node) bool { return ok != nil && !ok(n) })
+		accepted := slices.DeleteFunc(r.up(), func(n Node) bool { return ok != nil && !ok(n) })
 		for range 1 + choose(8) {
 			var want Node
 			if len(accepted) > 0 {
@@ -249,6 +257,14 @@ func balancerMachine(b Balancer, r *roster, pick func(key string, accepted []Nod
 		Op{"AcquireFunc", func(choose Choose) error {
 			values := choose(16)
 			return acquire(choose, func(n Node) bool { return values>>n.Value&1 == 1 })
+		}},
+		Op{"SetDown", func(choose Choose) error {
+			for range 3 {
+				name, down := chooseName(choose), choose(2) == 0
+				b.SetDown(name, down)
+				r.down[name] = down && r.loads[name] != nil
+			}
+			return acquire(choose, nil)
 		}},
 		Op{"Release", func(choose Choose) error {
 			for range min(len(releases), 6) {

@@ -69,7 +69,7 @@ func CheckDiff(before, after *ring.Ring[int], hashes []uint64) error {
 
 // RingBalancer adapts b.
 func RingBalancer(b *ring.Bounded[int]) Balancer {
-	return Balancer{b, b.Load, func(key string, ok func(Node) bool) (Node, func(), bool) {
+	return Balancer{b, b.Load, b.SetDown, func(key string, ok func(Node) bool) (Node, func(), bool) {
 		lease, found := acquire(b.Acquire, b.AcquireFunc, key, ok)
 		return lease.Node, lease.Release, found
 	}}
@@ -77,7 +77,7 @@ func RingBalancer(b *ring.Bounded[int]) Balancer {
 
 // ProbeBalancer adapts b.
 func ProbeBalancer(b *multiprobe.Bounded[int]) Balancer {
-	return Balancer{b, b.Load, func(key string, ok func(Node) bool) (Node, func(), bool) {
+	return Balancer{b, b.Load, b.SetDown, func(key string, ok func(Node) bool) (Node, func(), bool) {
 		lease, found := acquire(b.Acquire, b.AcquireFunc, key, ok)
 		return lease.Node, lease.Release, found
 	}}
@@ -98,7 +98,7 @@ func BoundedRingMachine(choose Choose) Machine {
 	r := newRoster(b, choose)
 	return balancerMachine(RingBalancer(b), r, func(key string, accepted []Node) Node {
 		// Every weight is a whole number of 64ths, so the caps are exact.
-		nodes, leases, total := r.list(), 0, 0
+		nodes, leases, total := r.up(), 0, 0
 		for _, n := range nodes {
 			leases += *r.loads[n.Name]
 			total += int(64 * weight(n))
@@ -141,7 +141,7 @@ func BoundedProbeMachine(choose Choose) Machine {
 	})
 	return append(m, Op{"Candidates", func(choose Choose) error {
 		key, holder := chooseKey(choose), chooseName(choose)
-		want := oracle.Candidates(r.list(), key, choices)
+		want := oracle.Candidates(r.up(), key, choices)
 		if got := b.AppendCandidates([]Node{{}}, key)[1:]; !slices.Equal(got, want) {
 			return fmt.Errorf("AppendCandidates(%q) = %v, want %v", key, got, want)
 		}
