@@ -21,10 +21,21 @@ var (
 		}
 		return ringMust(multiprobe.New(multiprobe.Config{}, nodes...))
 	})
-	multiprobeBounded = ringCached(func(names []string) *multiprobe.Bounded[struct{}] {
-		return ringMust(multiprobe.NewBounded(multiprobe.BoundedConfig{}, ring.Named(names...)...))
-	})
+	multiprobeBounded = ringCached(multiprobeNewBounded)
 )
+
+func multiprobeNewBounded(names []string) *multiprobe.Bounded[struct{}] {
+	return ringMust(multiprobe.NewBounded(multiprobe.BoundedConfig{}, ring.Named(names...)...))
+}
+
+func multiprobeLeases(r *multiprobe.Bounded[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
+	for i := range uint(n) {
+		lease, _ := r.Acquire(keys[i%ringKeyCount])
+		sum += len(lease.Node.Name)
+		lease.Release()
+	}
+	return sum
+}
 
 func multiprobeGets(r *multiprobe.Ring[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
 	for i := range uint(n) {
@@ -54,14 +65,7 @@ func BenchmarkMultiprobeReplicas(b *testing.B) {
 // BenchmarkMultiprobeAcquire times LBMP's Acquire and Release beside groupcache's plain Get.
 func BenchmarkMultiprobeAcquire(b *testing.B) {
 	for _, nodes := range slices.Repeat(ringSizes, *rounds) {
-		ringRun(b, nodes, "hashindex", multiprobeBounded, func(r *multiprobe.Bounded[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
-			for i := range uint(n) {
-				lease, _ := r.Acquire(keys[i%ringKeyCount])
-				sum += len(lease.Node.Name)
-				lease.Release()
-			}
-			return sum
-		})
+		ringRun(b, nodes, "hashindex", multiprobeBounded, multiprobeLeases)
 		ringRunGroupcache(b, nodes)
 	}
 }

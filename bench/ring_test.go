@@ -169,20 +169,24 @@ func BenchmarkRingReplicas(b *testing.B) {
 	})
 }
 
+func ringNewBounded(names []string) *ring.Bounded[struct{}] {
+	return ringMust(ring.NewBounded(ring.BoundedConfig{}, ring.Named(names...)...))
+}
+
+func ringLeases(r *ring.Bounded[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
+	for i := range uint(n) {
+		lease, _ := r.Acquire(keys[i%ringKeyCount])
+		sum += len(lease.Node.Name)
+		lease.Release()
+	}
+	return sum
+}
+
 // BenchmarkRingAcquire times Acquire and Release beside groupcache's plain Get.
 func BenchmarkRingAcquire(b *testing.B) {
-	bounded := ringCached(func(names []string) *ring.Bounded[struct{}] {
-		return ringMust(ring.NewBounded(ring.BoundedConfig{}, ring.Named(names...)...))
-	})
+	bounded := ringCached(ringNewBounded)
 	for range *rounds {
-		ringRun(b, 1000, "hashindex", bounded, func(r *ring.Bounded[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
-			for i := range uint(n) {
-				lease, _ := r.Acquire(keys[i%ringKeyCount])
-				sum += len(lease.Node.Name)
-				lease.Release()
-			}
-			return sum
-		})
+		ringRun(b, 1000, "hashindex", bounded, ringLeases)
 		ringRunGroupcache(b, 1000)
 	}
 }
