@@ -21,3 +21,12 @@ type budgetKey struct{}
 func WithBudget(ctx context.Context, budget Budget) context.Context {
 	return context.WithValue(ctx, budgetKey{}, budget)
 }
+
+type bufferKey struct{}
+
+// WithBuffer returns a context under which a [Client] gathers an encoded result in
+// buffer, if its capacity is enough. The result may then point into it, and no
+// [Budget] is asked. The context must serve one call at a time.
+func WithBuffer(ctx context.Context, buffer []byte) context.Context {
+	return context.WithValue(ctx, bufferKey{}, buffer)
+}

@@ -19,6 +19,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/experimental"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -34,12 +35,20 @@ type ClientConfig struct {
 	TLS   *tls.Config // nil means plain text
 	Token string      // a bearer token for every call
 
+	// CurrentToken, if not nil, takes the place of Token. It is asked at each
+	// call, so the token can change while the client runs.
+	CurrentToken func() string
+
 	// Insecure lets a Token go without TLS to an address beyond loopback.
 	Insecure bool
 
 	// MaxResultBytes bounds an encoded result. 0 means 4 GiB, or what a slice
 	// can hold if that is less.
 	MaxResultBytes int64
+
+	// CollectGarbage lets the client run the garbage collector before it makes
+	// room for a large result that would pass the process's memory limit.
+	CollectGarbage bool
 
 	// Options are applied last, for interceptors and tracing.
 	Options []grpc.DialOption
@@ -68,6 +77,7 @@ type Client[Q, R any] struct {
 	worker    wire.WorkerClient
 	codecs    Codecs[Q, R]
 	maxResult int64
+	collect   bool
 
 	calls atomic.Int64  // under way
 	heard atomic.Uint64 // messages received, each a sign of life
@@ -82,12 +92,8 @@ func NewClient[Q, R any](cfg ClientConfig, addr string, codecs Codecs[Q, R]) (*C
 	if err := (discovery.Worker{Addr: addr}).Validate(); err != nil {
 		return nil, fmt.Errorf("rpc: %w", err)
 	}
-	transport := insecure.NewCredentials()
-	if cfg.TLS != nil {
-		transport = credentials.NewTLS(cfg.TLS)
-	}
 	options := []grpc.DialOption{
-		grpc.WithTransportCredentials(transport),
+		experimental.WithBufferPool(frames),
 		grpc.WithConnectParams(reconnection),
 		grpc.WithStaticStreamWindowSize(streamWindow),
 		grpc.WithStaticConnWindowSize(connectionWindow),
@@ -95,12 +101,17 @@ func NewClient[Q, R any](cfg ClientConfig, addr string, codecs Codecs[Q, R]) (*C
 		grpc.WithDisableRetry(), // the coordinator retries, on another worker
 		grpc.WithNoProxy(),
 	}
-	if cfg.Token != "" {
+	if cfg.TLS != nil { // which yields 16 KiB at a time, and has gRPC keep a buffer for each connection
+		options = append(options, grpc.WithTransportCredentials(credentials.NewTLS(cfg.TLS)))
+	} else {
+		options = append(options, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithReadBufferSize(socketBytes))
+	}
+	if token := tokenOf(cfg.Token, cfg.CurrentToken); token != nil {
 		host, _, _ := net.SplitHostPort(addr)
 		if cfg.TLS == nil && !cfg.Insecure && !access.IsLoopback(host) {
 			return nil, fmt.Errorf("rpc: %s is not a loopback address, and the token would go there without TLS", addr)
 		}
-		options = append(options, grpc.WithPerRPCCredentials(bearer{"authorization": "Bearer " + cfg.Token}))
+		options = append(options, grpc.WithPerRPCCredentials(bearer(token)))
 	}
 	// With passthrough, each attempt to connect looks the name up afresh.
 	target := url.URL{Scheme: "passthrough", Path: "/" + addr}
@@ -113,13 +124,14 @@ func NewClient[Q, R any](cfg ClientConfig, addr string, codecs Codecs[Q, R]) (*C
 		worker:    wire.NewWorkerClient(conn),
 		codecs:    codecs.orJSON(),
 		maxResult: min(cfg.MaxResultBytes, math.MaxInt),
+		collect:   cfg.CollectGarbage,
 	}, nil
 }
 
-type bearer map[string]string
+type bearer func() string
 
 func (b bearer) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
-	return b, nil
+	return map[string]string{"authorization": "Bearer " + b()}, nil
 }
 
 func (bearer) RequireTransportSecurity() bool { return false } // NewClient has seen to it
@@ -146,7 +158,8 @@ func (c *Client[Q, R]) Serve(ctx context.Context, query Q, segments []string) (r
 		return resp, transportError(ctx, err)
 	}
 
-	result := &gatherer{limit: c.maxResult}
+	result := &gatherer{limit: c.maxResult, collect: c.collect}
+	result.data, _ = ctx.Value(bufferKey{}).([]byte)
 	result.budget, _ = ctx.Value(budgetKey{}).(Budget)
 	defer func() { result.end(err != nil) }()
 	reply := &result.reply

@@ -22,7 +22,8 @@
 // A result is sent in pieces, straight from the slices that its codec returns, and
 // a [cluster.Worker] counts the query's segments as in use until it has gone. So a
 // result that is a part of a segment costs the worker no copy. The client gathers
-// the pieces in one allocation, which a [Budget] can refuse.
+// the pieces in one allocation, which a [Budget] can refuse, or in the buffer
+// of [WithBuffer].
 //
 // # Failure
 //

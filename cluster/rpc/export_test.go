@@ -1,3 +1,3 @@
 package rpc
 
-const PieceBytes = pieceBytes
+const SmallBytes, PieceBytes = smallBytes, pieceBytes

@@ -1,8 +1,10 @@
 package rpc
 
 import (
+	"slices"
 	"testing"
 
+	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/hashindex/hashindex/cluster/rpc/internal/wire"
@@ -19,13 +21,19 @@ func FuzzReply(f *testing.F) {
 		if err != nil {
 			f.Fatal(err)
 		}
-		f.Add(message)
-		f.Add(message[:len(message)/2])
-		f.Add(append(message, 0x1a, 1, 0xff))
+		f.Add(message, uint8(255))
+		f.Add(message[:len(message)/2], uint8(0))
+		f.Add(append(message, message...), uint8(2))
+		f.Add(append(message, 0x1a, 1, 0xff), uint8(1))
 	}
-	f.Fuzz(func(t *testing.T, message []byte) {
+	f.Fuzz(func(t *testing.T, message []byte, frame uint8) {
+		var cut mem.BufferSlice
+		for part := range slices.Chunk(message, 1+int(frame)) {
+			cut = append(cut, mem.SliceBuffer(part))
+		}
 		got, want := &wire.Reply{Size: 9, Data: [][]byte{{9}}}, &wire.Reply{}
-		err, wantErr := unmarshalReply(message, got), proto.Unmarshal(message, want)
+		err, wantErr := unmarshalReply(cut, got), proto.Unmarshal(message, want)
+		got.Data, want.Data = [][]byte{slices.Concat(got.Data...)}, [][]byte{slices.Concat(want.Data...)}
 		if (err == nil) != (wantErr == nil) || err == nil && !proto.Equal(got, want) {
 			t.Fatalf("got %v, %v; want %v, %v", got, err, want, wantErr)
 		}

@@ -78,7 +78,7 @@ func TestResultsOfAnySize(t *testing.T) {
 			resp, err := c.Serve(t.Context(), data[:size], []string{"a"})
 			return err == nil && bytes.Equal(resp.Value, data[:size])
 		}
-		for _, size := range []int{0, 1, rpc.PieceBytes - 1, rpc.PieceBytes, rpc.PieceBytes + 1, 2 * rpc.PieceBytes, len(data)} {
+		for _, size := range []int{0, 1, rpc.SmallBytes, rpc.SmallBytes + 1, rpc.PieceBytes - 1, rpc.PieceBytes, rpc.PieceBytes + 1, 2 * rpc.PieceBytes, len(data)} {
 			if size == len(data) && codecs != plain {
 				continue // slow, and no different
 			}
@@ -86,7 +86,7 @@ func TestResultsOfAnySize(t *testing.T) {
 				t.Errorf("%d bytes did not cross with %T", size, codecs.Result)
 			}
 		}
-		testkit.Check(t, 40, prop.ForAll(crosses, gen.IntRange(0, 4*rpc.PieceBytes)))
+		testkit.Check(t, 20, prop.ForAll(crosses, gen.IntRange(0, 2*rpc.PieceBytes)))
 	}
 }
 

@@ -31,9 +31,9 @@ import (
 const MaxRequestBytes = 16 << 20
 
 const (
-	// pieceBytes of a result go in one message, which then fits the largest of
-	// gRPC's small pooled buffers. The next size up is a megabyte.
-	pieceBytes = 32<<10 - 256
+	// socketBytes are written to a connection, or read from it, in one system
+	// call. The buffers are pooled, so an idle connection holds none.
+	socketBytes = 256 << 10
 
 	// Fixed windows spare the pings by which gRPC would otherwise size them.
 	streamWindow     = 1 << 20
@@ -52,6 +52,10 @@ type ServerConfig struct {
 	// Token, if not empty, is the bearer token that every call must carry,
 	// health checks included.
 	Token string
+
+	// CurrentToken, if not nil, takes the place of Token. It is asked at each
+	// call, so the token can change while the server runs.
+	CurrentToken func() string
 
 	// Logger hears of panics. nil means none.
 	Logger *slog.Logger
@@ -88,6 +92,8 @@ func NewServer[Q, R any](cfg ServerConfig, backend cluster.Backend[Q, R], codecs
 		grpc.MaxRecvMsgSize(MaxRequestBytes),
 		grpc.StaticStreamWindowSize(streamWindow),
 		grpc.StaticConnWindowSize(connectionWindow),
+		grpc.WriteBufferSize(socketBytes),
+		lending,
 		grpc.NumStreamWorkers(streamWorkers),
 		grpc.ConnectionTimeout(10 * time.Second),
 		// A coordinator that freezes must not hold segments for ever.
@@ -96,8 +102,8 @@ func NewServer[Q, R any](cfg ServerConfig, backend cluster.Backend[Q, R], codecs
 	if cfg.TLS != nil {
 		options = append(options, grpc.Creds(credentials.NewTLS(cfg.TLS)))
 	}
-	if cfg.Token != "" {
-		options = append(options, grpc.InTapHandle(requireToken(cfg.Token)))
+	if token := tokenOf(cfg.Token, cfg.CurrentToken); token != nil {
+		options = append(options, grpc.InTapHandle(requireToken(token)))
 	}
 	s := &Server{
 		grpc:   grpc.NewServer(append(options, cfg.Options...)...),
@@ -111,10 +117,18 @@ func NewServer[Q, R any](cfg ServerConfig, backend cluster.Backend[Q, R], codecs
 	return s, nil
 }
 
+// tokenOf returns the source of a config's token, or nil if it has none.
+func tokenOf(fixed string, current func() string) func() string {
+	if current == nil && fixed != "" {
+		return func() string { return fixed }
+	}
+	return current
+}
+
 // requireToken refuses a call on its headers, before any of its body is kept.
-func requireToken(token string) tap.ServerInHandle {
+func requireToken(token func() string) tap.ServerInHandle {
 	return func(ctx context.Context, info *tap.Info) (context.Context, error) {
-		if offered := info.Header["authorization"]; len(offered) != 1 || !access.Grants(offered[0], token) {
+		if offered := info.Header["authorization"]; len(offered) != 1 || !access.Grants(offered[0], token()) {
 			return nil, status.Error(codes.Unauthenticated, "the bearer token is missing or wrong")
 		}
 		return ctx, nil
@@ -244,7 +258,7 @@ func (s *service[Q, R]) answer(request *wire.Request, stream wire.Worker_ServeSe
 			return fmt.Errorf("rpc: encoding the result: %w", err)
 		}
 		size := totalLen(parts)
-		if size > pieceBytes {
+		if size > smallBytes {
 			return sendPieces(stream, size, parts)
 		}
 		last.Size, last.Data = uint64(size), parts // a call's first Send never waits
@@ -262,23 +276,4 @@ func (s *service[Q, R]) answer(request *wire.Request, stream wire.Worker_ServeSe
 	}
 	last.Report = reportToWire(&resp.Report)
 	return stream.Send(last)
-}
-
-// sendPieces sends parts in messages of pieceBytes, the last excepted.
-func sendPieces(stream wire.Worker_ServeServer, size int64, parts [][]byte) error {
-	reply, room := &wire.Reply{Size: uint64(size)}, pieceBytes
-	for _, part := range parts {
-		for len(part) > 0 {
-			n := min(len(part), room)
-			reply.Data, part = append(reply.Data, part[:n]), part[n:]
-			room, size = room-n, size-int64(n)
-			if room == 0 || size == 0 {
-				if err := stream.Send(reply); err != nil {
-					return err
-				}
-				reply, room = &wire.Reply{}, pieceBytes
-			}
-		}
-	}
-	return nil
 }

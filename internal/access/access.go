@@ -26,12 +26,12 @@ func CheckToken(token string) error {
 	return nil
 }
 
-// Grants reports whether the value of an Authorization header bears the token.
-// Its time tells nothing of how much of the token was right.
+// Grants reports whether the value of an Authorization header bears the token,
+// which none does if it is empty. Its time tells nothing of how much was right.
 func Grants(header, token string) bool {
 	scheme, offered, _ := strings.Cut(header, " ")
 	got, want := sha256.Sum256([]byte(strings.TrimLeft(offered, " "))), sha256.Sum256([]byte(token))
-	return subtle.ConstantTimeCompare(got[:], want[:]) == 1 && strings.EqualFold(scheme, "Bearer")
+	return subtle.ConstantTimeCompare(got[:], want[:]) == 1 && strings.EqualFold(scheme, "Bearer") && token != ""
 }
 
 // IsLoopback reports whether a host, without a port, can only be this machine.

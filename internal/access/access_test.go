@@ -14,6 +14,9 @@ func TestGrants(t *testing.T) {
 		if got := Grants(header, "s3cret"); got != want {
 			t.Errorf("Grants(%q) = %v", header, got)
 		}
+		if Grants(header, "") {
+			t.Errorf("%q passes for an empty token", header)
+		}
 	}
 }
 
