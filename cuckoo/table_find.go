@@ -20,12 +20,10 @@ func (t *Table[K, V]) Get(key K) (value V, ok bool) {
 	// Words are as quick to compare as tags, and only the zero key can match a
 	// vacancy. Passing the tags by saves a key that is present a cache miss.
 	first, second := tablePair(t.hasher.word(key), t.buckets)
-	// Which slot holds a key is a toss-up, so it is chosen with no jump.
-	var other int
-	if t.entries[first].key != key {
-		other = 1
+	if e := &t.entries[first]; e.key == key {
+		return e.value, true
 	}
-	if e := &t.entries[first+(t.buckets+second-first)&-other]; e.key == key {
+	if e := &t.entries[t.buckets+second]; e.key == key {
 		return e.value, true
 	}
 	if len(t.stash) > 0 {
