@@ -61,9 +61,9 @@ func BenchmarkConcurrentMap(b *testing.B) {
 }
 
 func mapBenchShared[K comparable](b *testing.B, family mapKeys[K]) {
-	for _, n := range family.sizes[:3] {
-		stored := lazy(func(b *testing.B) []K { return family.stored(b, n) })
-		probes := lazy(func(b *testing.B) []K { return family.probes(b, 0, n) })
+	for _, n := range []int{1e3, 1e5, 1e6} {
+		stored := lazy(func(b *testing.B) []K { return mapList(family.open(b, n), 0, n) })
+		probes := lazy(func(b *testing.B) []K { return mapProbes(family.open(b, n), 0, n) })
 		filled := map[string]func(*testing.B) mapShared[K]{}
 		for _, impl := range mapSharedImpls {
 			filled[impl] = lazy(func(b *testing.B) mapShared[K] {

@@ -5,152 +5,132 @@ import (
 	"runtime"
 	"slices"
 	"testing"
-
-	"github.com/cockroachdb/swiss"
-
-	"github.com/hashindex/hashindex/cuckoo"
 )
 
-// A mapImpl is one implementation of a map. Each has its own loops, so that
-// every operation is a direct call, as it is in a user's code.
-type mapImpl[K comparable] struct {
-	name string
-	// fill returns a map made with the given capacity, in which each key has
-	// the value 1.
-	fill func(capacity int, keys []K) mapFilled[K]
-}
-
-// A mapFilled looks up keys and returns the sum of their values.
-type mapFilled[K comparable] struct {
-	get      func(keys []K) uint64
-	getBatch func(keys []K) uint64 // nil where there is none
-}
-
-func mapImpls[K comparable]() []mapImpl[K] {
-	return []mapImpl[K]{{"gomap", mapFillGo[K]}, {"swiss", mapFillSwiss[K]}, {"hashindex", mapFillCuckoo[K]}}
-}
-
-func mapFillGo[K comparable](capacity int, keys []K) mapFilled[K] {
-	m := make(map[K]uint64, capacity)
-	for _, key := range keys {
-		m[key] = 1
-	}
-	return mapFilled[K]{get: func(keys []K) (sum uint64) {
-		for _, key := range keys {
-			if value, ok := m[key]; ok {
-				sum += value
-			}
-		}
-		return sum
-	}}
-}
-
-func mapFillSwiss[K comparable](capacity int, keys []K) mapFilled[K] {
-	m := swiss.New[K, uint64](capacity)
-	for _, key := range keys {
-		m.Put(key, 1)
-	}
-	return mapFilled[K]{get: func(keys []K) (sum uint64) {
-		for _, key := range keys {
-			if value, ok := m.Get(key); ok {
-				sum += value
-			}
-		}
-		return sum
-	}}
-}
-
-// mapBatch is the number of keys that a benchmark looks up in one call.
+// mapBatch is the number of operations that a benchmark does in one call.
 const mapBatch = 1024
 
-func mapFillCuckoo[K comparable](capacity int, keys []K) mapFilled[K] {
-	m := cuckoo.NewMap[K, uint64](capacity)
-	for _, key := range keys {
-		m.Put(key, 1)
-	}
-	return mapFilled[K]{
-		get: func(keys []K) (sum uint64) {
-			for _, key := range keys {
-				if value, ok := m.Get(key); ok {
-					sum += value
-				}
-			}
-			return sum
-		},
-		getBatch: func(keys []K) (sum uint64) {
-			var (
-				values [mapBatch]uint64
-				found  [mapBatch]bool
-			)
-			m.GetBatch(keys, values[:], found[:])
-			for i := range keys {
-				if found[i] {
-					sum += values[i]
-				}
-			}
-			return sum
-		},
-	}
+// mapImpls returns Go's map, any other peers, and ours.
+func mapImpls[K comparable](peers ...mapImpl[K]) []mapImpl[K] {
+	return slices.Concat([]mapImpl[K]{{"gomap", mapFillGo[K]}}, peers, []mapImpl[K]{{"hashindex", mapFillCuckoo[K]}})
 }
 
-// BenchmarkMapGet looks up keys in random order, in maps made with their final
-// capacity. With find=batch ours uses GetBatch on present keys, and the peers,
-// which have nothing like it, use a loop.
-func BenchmarkMapGet(b *testing.B) {
-	mapBenchGet(b, mapRandom, true)
-	mapBenchGet(b, mapStrings, true)
-	mapBenchGet(b, mapSequential, true)
-	mapBenchGet(b, mapStrided, true)
-	mapBenchGet(b, mapDocWords, true)
-}
-
-// BenchmarkMapGetGrown is BenchmarkMapGet in maps that grew from empty.
-func BenchmarkMapGetGrown(b *testing.B) { mapBenchGet(b, mapRandom, false) }
-
-func mapBenchGet[K comparable](b *testing.B, family mapKeys[K], presized bool) {
+// mapBench runs the benchmarks keys=…/n=…/start=…/op=…/impl=… of one family. A
+// map starts presized or empty, and ns/op is the time for one key of:
+//
+//	put      making the map and filling it
+//	present  a lookup, in random order, of a copy of a key
+//	stored   the same, of the very string or interface that was put
+//	absent   a lookup that finds nothing
+//	batch    present, by GetBatch
+//	iterate  a loop over the map
+//	count    adding one to the value of a present key
+//	churn    deleting the oldest key and putting a new one
+func mapBench[K comparable](b *testing.B, family mapKeys[K], peers ...mapImpl[K]) {
+	impls := mapImpls(peers...)
 	for _, n := range family.sizes {
-		stored := lazy(func(b *testing.B) []K { return family.stored(b, n) })
-		present := lazy(func(b *testing.B) []K { return family.probes(b, 0, n) })
-		absent := lazy(func(b *testing.B) []K { return family.probes(b, n, n) })
-		impls := mapImpls[K]()
-		filled := make([]func(*testing.B) mapFilled[K], len(impls))
-		for i, impl := range impls {
-			filled[i] = lazy(func(b *testing.B) mapFilled[K] {
-				if presized {
-					return impl.fill(n, stored(b))
+		span := max(2*n, min(family.sizes[len(family.sizes)-1], 4*mapBatch)) // the keys that churn goes round
+		key := lazy(func(b *testing.B) func(int) K { return family.open(b, span) })
+		stored := lazy(func(b *testing.B) []K { return mapList(key(b), 0, n) })
+		present := lazy(func(b *testing.B) []K { return mapProbes(key(b), 0, n) })
+		absent := lazy(func(b *testing.B) []K { return mapProbes(key(b), n, n) })
+		same := lazy(func(b *testing.B) []K { return mapProbes(func(i int) K { return stored(b)[i] }, 0, n) })
+		all := lazy(func(b *testing.B) []K { return slices.Concat(stored(b), mapList(key(b), n, span-n)) })
+
+		for _, start := range []string{"presized", "empty"} {
+			capacity := n
+			if start == "empty" {
+				capacity = 0
+			}
+			filled, oldest := make([]mapFilled[K], len(impls)), make([]int, len(impls))
+			for _, op := range mapOps(n, start, family.indirect) {
+				for i, impl := range impls {
+					b.Run(fmt.Sprintf("keys=%s/n=%d/start=%s/op=%s/impl=%s", family.name, n, start, op, impl.name), func(b *testing.B) {
+						keys := stored(b)
+						if op == "put" {
+							for b.Loop() {
+								filled[i] = impl.fill(capacity, keys)
+							}
+							mapReportEach(b, n)
+							return
+						}
+						if filled[i] == nil {
+							filled[i] = impl.fill(capacity, keys)
+						}
+						switch m := filled[i]; op {
+						case "present":
+							mapTimeBatches(b, m.get, present(b), mapBatch)
+						case "stored":
+							mapTimeBatches(b, m.get, same(b), mapBatch)
+						case "absent":
+							mapTimeBatches(b, m.get, absent(b), 0)
+						case "batch":
+							mapTimeBatches(b, m.batch, present(b), mapBatch)
+						case "iterate":
+							mapTimeIteration(b, m.iterate, n)
+						case "count":
+							mapTimeBatches(b, func(keys []K) uint64 { m.count(keys); return 0 }, present(b), 0)
+						case "churn":
+							mapTimeChurn(b, m, all(b), n, &oldest[i])
+						}
+					})
 				}
-				return impl.fill(0, stored(b))
-			})
-		}
-		finds := []string{"present", "absent"}
-		if n >= 1e6 {
-			finds = append(finds, "batch")
-		}
-		for _, find := range slices.Repeat(finds, roundsAt(n)) {
-			for i, impl := range impls {
-				b.Run(fmt.Sprintf("keys=%s/n=%d/find=%s/impl=%s", family.name, n, find, impl.name), func(b *testing.B) {
-					switch m := filled[i](b); {
-					case find == "absent":
-						mapTimeGets(b, m.get, absent(b), 0)
-					case find == "batch" && m.getBatch != nil:
-						mapTimeGets(b, m.getBatch, present(b), 1)
-					default:
-						mapTimeGets(b, m.get, present(b), 1)
-					}
-				})
 			}
 		}
 	}
 }
 
-// mapTimeGets times lookups of probes, each of which must give the value want.
-func mapTimeGets[K comparable](b *testing.B, get func([]K) uint64, probes []K, want uint64) {
+// mapOps returns the operations to time on one map, once for each round. Those
+// that change the map come last.
+func mapOps(n int, start string, indirect bool) (ops []string) {
+	for _, op := range []string{"put", "present", "stored", "absent", "batch", "iterate", "count", "churn"} {
+		turns := roundsAt(n)
+		switch {
+		case op == "stored" && !indirect:
+			turns = 0
+		case n > 1e6 && (testing.Short() || !slices.Contains([]string{"put", "present", "absent", "batch"}, op)):
+			turns = 0
+		case testing.Short() && op != "put" && (start == "empty") != (n == 60 || n == 1e5):
+			turns = 0 // the sample has one start for each size
+		case op == "put" && n >= 1e6:
+			turns = 1 // one filling of a large map is itself a long sample
+		}
+		ops = append(ops, slices.Repeat([]string{op}, turns)...)
+	}
+	return ops
+}
+
+// mapTimeBatches times run on one batch of probes after another. Each must give
+// the result want.
+func mapTimeBatches[K any](b *testing.B, run func([]K) uint64, probes []K, want uint64) {
 	at := 0
 	for b.Loop() {
-		if sum := get(probes[at : at+mapBatch]); sum != want*mapBatch {
-			b.Fatalf("%d lookups sum to %d, want %d", mapBatch, sum, want*mapBatch)
+		if sum := run(probes[at : at+mapBatch]); sum != want {
+			b.Fatalf("%d lookups sum to %d, want %d", mapBatch, sum, want)
 		}
 		at = (at + mapBatch) % len(probes)
+	}
+	mapReportEach(b, mapBatch)
+}
+
+func mapTimeIteration(b *testing.B, iterate func() uint64, n int) {
+	for b.Loop() {
+		if sum := iterate(); sum != uint64(n) {
+			b.Fatalf("the values sum to %d, want %d", sum, n)
+		}
+	}
+	mapReportEach(b, n)
+}
+
+// mapTimeChurn slides a window round keys. The map holds the n from *oldest on.
+func mapTimeChurn[K comparable](b *testing.B, m mapFilled[K], keys []K, n int, oldest *int) {
+	for b.Loop() {
+		for left := mapBatch; left > 0; {
+			out, in := keys[*oldest:], keys[(*oldest+n)%len(keys):]
+			run := min(left, len(out), len(in))
+			m.churn(out[:run], in[:run])
+			*oldest, left = (*oldest+run)%len(keys), left-run
+		}
 	}
 	mapReportEach(b, mapBatch)
 }
@@ -160,44 +140,11 @@ func mapReportEach(b *testing.B, operations int) {
 	b.ReportMetric(float64(b.Elapsed())/float64(b.N)/float64(operations), "ns/op")
 }
 
-// BenchmarkMapPut makes a map and fills it, and reports the time an entry.
-func BenchmarkMapPut(b *testing.B) {
-	mapBenchPut(b, mapRandom)
-	mapBenchPut(b, mapStrings)
-	mapBenchPut(b, mapSequential)
-	mapBenchPut(b, mapStrided)
-	mapBenchPut(b, mapDocWords)
-}
-
-func mapBenchPut[K comparable](b *testing.B, family mapKeys[K]) {
-	for _, n := range family.sizes {
-		stored := lazy(func(b *testing.B) []K { return family.stored(b, n) })
-		starts := []struct {
-			name     string
-			capacity int
-		}{{"presized", n}, {"empty", 0}}
-		if n < 1e6 { // one filling of a larger map is itself a long sample
-			starts = slices.Repeat(starts, *rounds)
-		}
-		for _, start := range starts {
-			for _, impl := range mapImpls[K]() {
-				b.Run(fmt.Sprintf("keys=%s/n=%d/start=%s/impl=%s", family.name, n, start.name, impl.name), func(b *testing.B) {
-					keys := stored(b)
-					for b.Loop() {
-						impl.fill(start.capacity, keys)
-					}
-					mapReportEach(b, n)
-				})
-			}
-		}
-	}
-}
-
 // BenchmarkMapMemory reports the live heap for each pair of uint64s, as the
 // mean and the most over sizes spread evenly across one doubling.
 func BenchmarkMapMemory(b *testing.B) {
 	for _, start := range []string{"presized", "empty"} {
-		for _, impl := range mapImpls[uint64]() {
+		for _, impl := range mapImpls(mapImpl[uint64]{"swiss", mapFillSwiss[uint64]}) {
 			b.Run(fmt.Sprintf("start=%s/impl=%s", start, impl.name), func(b *testing.B) {
 				mapReportMemory(b, func(keys []uint64) any {
 					if start == "presized" {
@@ -212,7 +159,7 @@ func BenchmarkMapMemory(b *testing.B) {
 
 func mapReportMemory(b *testing.B, build func(keys []uint64) any) {
 	const least, sizes = 100_000, 16
-	keys := mapRandom.stored(b, 2*least)
+	keys := mapList(mapScramble, 0, 2*least)
 	liveHeap := func() float64 {
 		var stats runtime.MemStats
 		runtime.GC()
