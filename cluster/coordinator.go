@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 	"time"
 
@@ -23,6 +24,9 @@ type CoordinatorConfig struct {
 	// while workers are unavailable or the store fails. 1 means no retry, and 0
 	// means 4.
 	Attempts int
+
+	// Logger hears of workers that are set aside, and that return. nil means none.
+	Logger *slog.Logger
 }
 
 // A Result is a query's answer.

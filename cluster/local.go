@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 	"strconv"
 	"sync"
@@ -23,6 +24,7 @@ type LocalConfig struct {
 	Policy     policy.Policy // as in CoordinatorConfig; nil means the default
 	Attempts   int           // as in CoordinatorConfig
 	Worker     WorkerConfig  // each worker's other settings; Name is ignored
+	Logger     *slog.Logger  // as in CoordinatorConfig
 }
 
 // A Local is a [Coordinator] with its workers in the same process. It is safe
@@ -42,7 +44,7 @@ func NewLocal[Q, R any](cfg LocalConfig, store Store, handler Handler[Q, R]) (*L
 	if cfg.Workers < 0 || cfg.Workers > MaxLocalWorkers {
 		return nil, fmt.Errorf("cluster: Workers is %d, and must be from 0 to %d", cfg.Workers, MaxLocalWorkers)
 	}
-	coordinator, err := NewCoordinator[Q, R](CoordinatorConfig{Policy: cfg.Policy, Attempts: cfg.Attempts})
+	coordinator, err := NewCoordinator[Q, R](CoordinatorConfig{Policy: cfg.Policy, Attempts: cfg.Attempts, Logger: cfg.Logger})
 	if err != nil {
 		return nil, err
 	}

@@ -20,6 +20,8 @@ type WorkerStats struct {
 	Fetches      int64 // reads of the store; concurrent misses share one
 	FetchedBytes int64
 	Evictions    int64
+	Hedges       int64 // second calls to the store, made because the first was slow
+	Missing      int64 // times that the store lacked a segment
 }
 
 // Stats returns the worker's counters.
@@ -43,6 +45,15 @@ type MemberStats struct {
 	Served int64  `json:"served"` // queries answered since it joined
 	Hits   int64  `json:"hits"`   // those of them that were hits
 	Failed int64  `json:"failed"` // queries that it could not take or finish, and so may have been retried
+
+	// Missing counts the queries whose segment it could not find. A worker with
+	// far more than the others may have been given the wrong store.
+	Missing int64 `json:"missing"`
+
+	// SetAside means that it keeps failing queries that others can answer, and
+	// is only tried now and then. Fault is then its last error.
+	SetAside bool   `json:"set_aside"`
+	Fault    string `json:"fault,omitempty"`
 }
 
 // Members returns the coordinator's workers, in order of name.

@@ -42,6 +42,20 @@ type WorkerConfig struct {
 
 	// FetchTimeout bounds one call to the store. 0 means two minutes.
 	FetchTimeout time.Duration
+
+	// Eviction is "s3fifo", which keeps the segments that are used again through
+	// a scan of any length, or "lru". "" means "s3fifo", or "lru" if Serial is set.
+	Eviction string
+
+	// NoHedge turns hedging off. Otherwise, when a call to the store takes twice
+	// as long as nine in ten recent ones, the worker makes it again and takes the
+	// first answer. At most about one call in twenty is repeated.
+	NoHedge bool
+
+	// CollectGarbage lets the worker call [runtime.GC] before a read of 1 MiB or
+	// more that might take the process past its memory limit (GOMEMLIMIT), which
+	// the runtime notices only afterwards. It suits a process that is only a worker.
+	CollectGarbage bool
 }
 
 func (cfg WorkerConfig) withDefaults() (WorkerConfig, error) {

@@ -79,16 +79,42 @@ type Report struct {
 	Run          time.Duration // spent in the handler
 
 	Queued   int   // other queries now on the worker, from any coordinator
+	Fetching int   // those of them that wait for a segment
+	Reads    int   // store reads under way, or waiting to begin
 	Slots    int   // handlers that the worker runs at once
 	Serial   bool  // whether a query keeps others waiting while it fetches
 	Capacity int64 // of the cache, in bytes
 
 	// A worker stamps a segment each time it is used, from a counter that only
 	// rises, across restarts too. Stamp is at most the stamp of each of this
-	// query's segments, and Oldest is the least stamp still in the cache. So
-	// two numbers tell a policy of every eviction: a segment last reported with
-	// a Stamp below Oldest is gone, unless another coordinator has used it.
+	// query's segments, and Oldest is the least stamp still in the cache. So a
+	// segment last reported with a Stamp below Oldest is gone, unless another
+	// coordinator has used it. Under LRU, that tells of every eviction.
 	Stamp, Oldest uint64
+
+	// Changes lists what the cache has taken in and evicted, for any coordinator,
+	// since the worker's last Report to this one. Reports may overtake each
+	// other, and that of a cancelled query may be lost.
+	//
+	// If Whole is set, Changes lists what is cached instead, least recently used
+	// first, up to the last 65,536 segments. A worker's first Report to a
+	// coordinator is whole, as is one to a coordinator that is far behind.
+	//
+	// ScanResistant means that the cache does not evict in the order of its
+	// stamps, so that only Changes tells of every eviction.
+	//
+	// A worker that is asked directly leaves all three zero, as does one of the
+	// first release, which is an LRU.
+	Changes              []Change
+	Whole, ScanResistant bool
+}
+
+// A Change is a segment's entering or leaving a worker's cache.
+type Change struct {
+	Hash  uint64 // of its id: XXH3, 64 bits, with no seed
+	Size  int64
+	Stamp uint64 // when, by the counter of Report.Stamp
+	Gone  bool   // it was evicted
 }
 
 // Key returns the scheduling key of segments that must share a worker. One
