@@ -27,7 +27,7 @@ func TestCacheIsAnLRUByBytes(t *testing.T) {
 	const capacity = 100
 	size := func(n int) int { return n * n % 113 } // 0 for one, and over the capacity for some
 	testkit.Check(t, 100, prop.ForAll(func(requests []int) string {
-		w := newWorker(t, cluster.WorkerConfig{CacheBytes: capacity}, &store{}, concat)
+		w := newWorker(t, cluster.WorkerConfig{CacheBytes: capacity, Eviction: "lru"}, &store{}, concat)
 		var model []int // least recently used first
 		stamps := map[int]uint64{}
 		for step, n := range requests {
@@ -320,7 +320,7 @@ func TestAStoreThatEndsItsGoroutineFailsOneRead(t *testing.T) {
 func TestReportAndStats(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &store{before: func(context.Context, string, int) error { time.Sleep(3 * time.Second); return nil }}
-		w := newWorker(t, cluster.WorkerConfig{Name: "w", CacheBytes: 30, Concurrency: 2}, s,
+		w := newWorker(t, cluster.WorkerConfig{Name: "w", CacheBytes: 30, Concurrency: 2, Eviction: "lru"}, s,
 			func(ctx context.Context, _ string, _ []cluster.Segment) (string, error) {
 				time.Sleep(time.Second)
 				return cluster.WorkerName(ctx), nil

@@ -3,6 +3,8 @@ package cluster
 import (
 	"context"
 	"sync/atomic"
+
+	"github.com/hashindex/hashindex/cluster/internal/terms"
 )
 
 // A call is a query on a worker, and the context that its handler gets: the
@@ -68,8 +70,11 @@ func (c *call) Err() error {
 type workerNameKey struct{}
 
 func (c *call) Value(key any) any {
-	if key == (workerNameKey{}) {
+	switch key.(type) {
+	case workerNameKey:
 		return c.worker
+	case terms.Key:
+		return nil // they are not for a worker that the handler may call
 	}
 	if d := c.derived.Load(); d != nil && d != answered {
 		return d.Value(key)

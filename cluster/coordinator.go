@@ -1,9 +1,8 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -25,6 +24,11 @@ type CoordinatorConfig struct {
 	// means 4.
 	Attempts int
 
+	// RestartGrace is how long after a worker has gone a query that has no other
+	// to go to waits for one to join. In a rolling restart of two workers, it
+	// covers the time that the first takes to be found again. 0 means no wait.
+	RestartGrace time.Duration
+
 	// Logger hears of workers that are set aside, and that return. nil means none.
 	Logger *slog.Logger
 }
@@ -41,145 +45,73 @@ type Result[R any] struct {
 // share workers. It is safe for concurrent use.
 type Coordinator[Q, R any] struct {
 	attempts int
+	grace    time.Duration
+	log      *slog.Logger
 	start    time.Time // of the policy's clock
 
-	mu       sync.Mutex
-	policy   policy.Policy
-	members  map[string]*member[Q, R]
-	numbered []*member[Q, R] // by number: the members, and those that left with queries still out
-	queries  uint64
-	recent   recent
-	closed   bool
+	mu        sync.Mutex
+	policy    policy.Policy
+	members   map[string]*member[Q, R]
+	numbered  []*member[Q, R] // by number: the members, and those that left with queries still out
+	aside     []*member[Q, R] // the members that are set aside, by name
+	copies    copies
+	tickets   tickets
+	graceEnds time.Duration // RestartGrace after a worker last went
+	queries   uint64
+	recent    recent
+	closed    bool
 }
 
 // NewCoordinator returns a coordinator with no workers yet.
 func NewCoordinator[Q, R any](cfg CoordinatorConfig) (*Coordinator[Q, R], error) {
-	err := field.Default("cluster: Attempts", &cfg.Attempts, 4)
+	err := cmp.Or(field.Default("cluster: Attempts", &cfg.Attempts, 4), field.Default("cluster: RestartGrace", &cfg.RestartGrace, 0))
 	if err == nil && cfg.Policy == nil {
 		cfg.Policy, err = policy.New(policy.Default, policy.Config{})
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &Coordinator[Q, R]{attempts: cfg.Attempts, start: time.Now(), policy: cfg.Policy}, nil
+	return &Coordinator[Q, R]{
+		attempts: cfg.Attempts,
+		grace:    cfg.RestartGrace,
+		log:      cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+		start:    time.Now(),
+		policy:   cfg.Policy,
+		copies:   copies{},
+	}, nil
 }
 
-// Do runs a query on one worker, with all its segments. If the worker is
-// unavailable or the store fails, the query is retried on another.
+// Do runs a query on one worker, with all its segments. It is sent to another if
+// that worker is unavailable or the store fails, as the package comment tells,
+// but never to two at once.
+//
+// A query may have a method Elsewhere(error) bool. An error for which that
+// returns true sends it to a worker not yet tried, and counts as no attempt and
+// no failure. If every worker gives such an error, the last is returned.
 func (c *Coordinator[Q, R]) Do(ctx context.Context, query Q, segments ...string) (Result[R], error) {
 	if err := checkSegments(segments); err != nil {
 		return Result[R]{}, err
 	}
-	ids, _ := distinct(segments)
-	q := policy.Query{Key: policy.Key(ids), Segments: ids}
-	var (
-		tried    []*member[Q, R]
-		last     error
-		attempts int
-	)
-	for {
-		if err := ctx.Err(); err != nil {
-			return Result[R]{}, err
-		}
-		m, ticket, err := c.pick(&q, tried)
-		if err == ErrNoWorkers && len(tried) > 0 && errors.Is(last, ErrStore) {
-			tried = nil // the store was at fault, so they may be asked again
-			continue
-		}
-		if err == ErrNoWorkers && last != nil {
-			err = fmt.Errorf("%w; the last try: %w", err, last)
-		}
-		if err != nil {
-			return Result[R]{}, err
-		}
-
-		result, err := c.send(ctx, m, ticket, query, segments)
-		if err == nil || ctx.Err() != nil || !errors.Is(err, ErrUnavailable) && !errors.Is(err, ErrStore) {
-			return result, err
-		}
-		tried, last = append(tried, m), fmt.Errorf("worker %q: %w", m.stats.Name, err)
-		if errors.Is(err, ErrDraining) {
-			continue
-		}
-		if attempts++; attempts == c.attempts {
-			return Result[R]{}, fmt.Errorf("cluster: attempt %d of %d: %w", attempts, c.attempts, last)
-		}
-		if errors.Is(err, ErrStore) {
-			pause(ctx, attempts)
-		}
-	}
+	var j job[Q, R]
+	j.Segments, _ = distinct(segments)
+	j.Key = policy.Key(j.Segments)
+	return c.run(ctx, &j, query, segments)
 }
 
-// pause gives a failing store time to recover: 25 ms, then four times as long
-// after each attempt, up to 1.6 s.
-func pause(ctx context.Context, attempts int) {
-	select {
-	case <-time.After(25 * time.Millisecond << (2 * min(attempts-1, 3))):
-	case <-ctx.Done():
+// Ask is Do for a query that needs no segment, because its handler asks the store
+// itself, as for a listing. The query must have a method Segmentless() bool that
+// returns true. Its handler takes no turn, has FetchTimeout to return, and its
+// errors count as the store's.
+//
+// The policy has no part in it. Workers in this process come first, and then the
+// others, in an order that depends only on the key and their names.
+func (c *Coordinator[Q, R]) Ask(ctx context.Context, query Q, key string) (Result[R], error) {
+	if !segmentless(query) {
+		return Result[R]{}, checkSegments(nil)
 	}
-}
-
-// pick chooses a member that has not been tried, and counts the query against it.
-func (c *Coordinator[Q, R]) pick(q *policy.Query, tried []*member[Q, R]) (*member[Q, R], policy.Ticket, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed {
-		return nil, policy.Ticket{}, ErrClosed
-	}
-	if q.ID == 0 {
-		c.queries++
-		q.ID = c.queries
-		c.recent.add(q.Segments)
-	}
-	q.Now, q.Avoid = time.Since(c.start), q.Avoid[:0]
-	for _, m := range tried {
-		if !m.left { // otherwise its number may be another worker's by now
-			q.Avoid = append(q.Avoid, m.number)
-		}
-	}
-	ticket, ok := c.policy.Pick(*q)
-	if !ok {
-		return nil, ticket, ErrNoWorkers
-	}
-	m := c.numbered[ticket.Worker]
-	m.stats.Load++
-	return m, ticket, nil
-}
-
-// send has m serve the query, and settles the ticket however that ends.
-func (c *Coordinator[Q, R]) send(ctx context.Context, m *member[Q, R], ticket policy.Ticket, query Q, segments []string) (Result[R], error) {
-	reply := policy.Reply{Outcome: policy.Abandoned}
-	defer c.settle(m, ticket, &reply)
-	value, err := m.serve(ctx, query, segments, &reply.Report)
-	if err != nil {
-		reply.Report = policy.Report{}
-		if ctx.Err() == nil && (errors.Is(err, ErrUnavailable) || errors.Is(err, ErrOverloaded) || errors.Is(err, ErrStore)) {
-			reply.Outcome = policy.Failed
-		}
-		return Result[R]{}, err
-	}
-	reply.Outcome = policy.Served
-	return Result[R]{Value: value, Worker: m.node.Name, Hit: allHits(&reply)}, nil
-}
-
-func allHits(r *policy.Reply) bool { return r.Hits > 0 && r.Hits == len(r.Sizes) }
-
-func (c *Coordinator[Q, R]) settle(m *member[Q, R], ticket policy.Ticket, reply *policy.Reply) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	reply.Now = time.Since(c.start)
-	c.policy.Done(ticket, *reply)
-	switch reply.Outcome {
-	case policy.Served:
-		m.stats.Served++
-		if allHits(reply) {
-			m.stats.Hits++
-		}
-	case policy.Failed:
-		m.stats.Failed++
-	}
-	m.stats.Load--
-	c.retire(m)
+	var j job[Q, R]
+	j.Key = key
+	return c.run(ctx, &j, query, nil)
 }
 
 // scatterWidth bounds the segments of one Scatter that are out at once.

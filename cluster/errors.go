@@ -48,11 +48,18 @@ func catch(err *error) {
 	}
 }
 
-// storeError names the segment in a store's error, and marks the error as worth
-// a retry unless a second read would certainly fail the same way.
-func storeError(id string, err error) error {
+// lasting reports whether a worker that repeated a call to the store would
+// certainly get the same error.
+func lasting(err error) bool {
 	_, panicked := errors.AsType[*PanicError](err)
-	if panicked || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrInvalid) || errors.Is(err, fs.ErrPermission) {
+	return panicked || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrInvalid) ||
+		errors.Is(err, fs.ErrPermission) || errors.Is(err, errors.ErrUnsupported)
+}
+
+// storeError names the segment in a store's error, and marks the error as worth
+// a retry unless it is lasting.
+func storeError(id string, err error) error {
+	if lasting(err) {
 		return fmt.Errorf("cluster: segment %q: %w", id, err)
 	}
 	return fmt.Errorf("%w: segment %q: %w", ErrStore, id, err)

@@ -3,8 +3,12 @@ package cluster
 import (
 	"context"
 	"errors"
+	"io/fs"
 	"strings"
 	"sync"
+	"time"
+
+	"github.com/zeebo/xxh3"
 
 	"github.com/hashindex/hashindex/cluster/internal/heaproom"
 )
@@ -33,16 +37,16 @@ func (c *cache) gatherAndUnlock(ctx context.Context, ids []string, holds []hold)
 		absent, other := c.survey(ids)
 		if absent == 0 {
 			for i, id := range ids {
-				holds[i].entry, _ = c.lru.index.Get(id)
-				c.lru.pin(holds[i].entry)
+				holds[i].entry, _ = c.index.Get(id)
+				c.order.Pin(&holds[i].Entry)
 			}
-			c.mu.Unlock()
+			c.unlock()
 			return nil
 		}
 		if other == nil {
 			return c.claimAndUnlock(ctx, ids, holds)
 		}
-		c.mu.Unlock()
+		c.unlock()
 		select {
 		case <-other.done:
 		case <-ctx.Done():
@@ -60,7 +64,7 @@ func (c *cache) gatherAndUnlock(ctx context.Context, ids []string, holds []hold)
 // survey counts the ids that have no entry, and returns a claim on one of them.
 func (c *cache) survey(ids []string) (absent int, other *claim) {
 	for _, id := range ids {
-		if _, ok := c.lru.index.Get(id); !ok {
+		if _, ok := c.index.Get(id); !ok {
 			absent++
 			if other == nil {
 				other = c.claims[id]
@@ -72,66 +76,57 @@ func (c *cache) survey(ids []string) (absent int, other *claim) {
 
 // claimAndUnlock is gatherAndUnlock for a query that is the first to miss.
 func (c *cache) claimAndUnlock(ctx context.Context, ids []string, holds []hold) error {
+	if c.inFlight == 0 && len(c.claims) == 0 {
+		c.guess.least = leastGuess
+	}
 	own := &claim{done: make(chan struct{})}
 	sizes := make([]int64, len(ids))
 	var claimed []int
 	for i, id := range ids {
-		switch e, ok := c.lru.index.Get(id); {
+		switch e, ok := c.index.Get(id); {
 		case !ok:
 			c.claims[id] = own
 			claimed = append(claimed, i)
-		case e.cached:
-			c.lru.pin(e)
+		case e.Cached():
+			c.order.Pin(&e.Entry)
 			holds[i].entry = e
 		default:
-			sizes[i] = e.size // it may be gone by the time there is budget
+			sizes[i] = e.Size // it may be gone by the time there is budget
 		}
 	}
-	guess := c.guess
-	c.mu.Unlock()
+	c.unlock()
 
-	var granted int64
+	var charges []int64
 	err := c.measure(ctx, ids, claimed, sizes, own)
 	if err == nil {
-		for i := range ids {
-			if sizes[i] < 0 {
-				sizes[i] = guess
-			}
-			if holds[i].entry == nil {
-				// A query larger than the whole budget takes it all, and so
-				// has it to itself.
-				granted += min(c.chargeFor(sizes[i]), c.limit-granted)
-			}
-		}
-		err = c.budget.Acquire(ctx, granted)
+		charges, err = c.reserve(ctx, holds, sizes)
 	}
 
 	c.mu.Lock()
-	defer c.mu.Unlock()
+	defer c.unlock()
 	for _, i := range claimed {
 		delete(c.claims, ids[i])
 	}
 	close(own.done)
 	if err != nil {
+		c.countMissing(err)
 		return err
 	}
 	for i, id := range ids {
 		if holds[i].entry != nil {
 			continue
 		}
-		e, ok := c.lru.index.Get(id)
-		if !ok {
-			e = c.begin(ctx, id, sizes[i], min(c.chargeFor(sizes[i]), granted))
-			granted -= e.charge
+		e, ok := c.index.Get(id)
+		if ok {
+			c.budget.Release(charges[i])
+		} else {
+			e = c.begin(ctx, id, sizes[i], charges[i])
 		}
-		c.lru.pin(e)
+		c.order.Pin(&e.Entry)
 		holds[i] = hold{entry: e, began: !ok}
 	}
-	c.budget.Release(granted)
 	return nil
 }
-
-func (c *cache) chargeFor(size int64) int64 { return max(size, c.limit/maxStoreCalls, 1) }
 
 // measure asks the store for the sizes of the claimed segments.
 func (c *cache) measure(ctx context.Context, ids []string, claimed []int, sizes []int64, own *claim) error {
@@ -155,33 +150,40 @@ func (c *cache) measure(ctx context.Context, ids []string, claimed []int, sizes 
 	return nil
 }
 
-func (c *cache) size(ctx context.Context, id string) (size int64, err error) {
+func (c *cache) size(ctx context.Context, id string) (int64, error) {
+	if _, unsized := c.store.(StoreFunc); unsized {
+		return SizeUnknown, nil
+	}
 	if err := c.sizing.Acquire(ctx, 1); err != nil {
 		return 0, err
 	}
 	defer c.sizing.Release(1)
-	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	ctx, cancel := context.WithTimeout(ctx, c.cfg.FetchTimeout)
 	defer cancel()
-	defer catch(&err)
-	return c.store.Size(ctx, id)
+	return hedged(c, &c.sizeTimes, 0, 0, func() (int64, error) { return c.store.Size(ctx, id) })
 }
 
 // begin indexes a new entry and starts to read it. The read has the values of
 // ctx but outlives it, since other queries may come to wait for it.
 func (c *cache) begin(ctx context.Context, id string, size, charge int64) *entry {
-	// The id is cloned so as not to keep alive a request that it is a part of.
-	e := &entry{id: strings.Clone(id), size: size, charge: charge, reading: true, done: make(chan struct{})}
-	ctx, e.cancel = context.WithTimeout(context.WithoutCancel(ctx), c.timeout)
-	c.lru.index.Put(e.id, e)
+	id = strings.Clone(id) // so as not to keep alive a request that it is a part of
+	e := &entry{charge: charge, reading: true, done: make(chan struct{})}
+	e.Value, e.Hash, e.Size, e.Overhead = id, xxh3.HashString(id), size, entryBytes+int64(len(id))
+	ctx, e.cancel = context.WithTimeout(context.WithoutCancel(ctx), c.cfg.FetchTimeout)
+	c.index.Put(id, e)
 	c.inFlight += charge
-	c.fetches++
+	c.reading++
+	c.counts.Fetches++
+	expected := size
+	if size < 0 {
+		expected = c.guess.recent
+	}
 	c.readers.Go(func() {
-		var data []byte
-		err := errors.New("the store ended its goroutine")
-		defer func() { c.finish(e, data, err) }()
-		defer catch(&err)
-		defer heaproom.Make(size)()
-		data, err = c.store.Read(ctx, e.id)
+		if c.cfg.CollectGarbage {
+			defer heaproom.Make(expected)()
+		}
+		data, err := hedged(c, &c.readTimes, size, charge, func() ([]byte, error) { return c.store.Read(ctx, id) })
+		c.finish(e, data, err)
 	})
 	return e
 }
@@ -189,21 +191,30 @@ func (c *cache) begin(ctx context.Context, id string, size, charge int64) *entry
 // finish publishes the outcome of e's read.
 func (c *cache) finish(e *entry, data []byte, err error) {
 	c.mu.Lock()
-	defer c.mu.Unlock()
+	defer c.unlock()
 	e.cancel()
 	e.cancel, e.reading = nil, false
+	c.reading--
 	defer close(e.done)
 	if err != nil {
-		e.err = storeError(e.id, err)
-		c.lru.forget(e)
-		c.refund(e)
+		e.err = storeError(e.Value, err)
+		c.countMissing(err)
+		c.forget(e)
+		c.refund(&e.charge)
 		return
 	}
 	// With its capacity cut, an append in a handler cannot reach shared memory.
-	e.data, e.size = data[:len(data):len(data)], int64(len(data))
-	c.fetchedBytes += e.size
-	c.guess = max(e.size, c.guess-c.guess/8)
-	if current, _ := c.lru.index.Get(e.id); current != e || c.lru.admit(e) {
-		c.refund(e)
+	e.data, e.Size = data[:len(data):len(data)], int64(len(data))
+	c.counts.FetchedBytes += e.Size
+	c.guess.observe(e.Size)
+	c.stalledAt = time.Time{}
+	if !c.indexed(e) || c.order.Admit(&e.Entry) {
+		c.refund(&e.charge)
+	}
+}
+
+func (c *cache) countMissing(err error) {
+	if errors.Is(err, fs.ErrNotExist) {
+		c.counts.Missing++
 	}
 }

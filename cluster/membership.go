@@ -6,26 +6,40 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/hashindex/hashindex/cluster/internal/terms"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/ring"
 )
 
-// A member is a worker in a coordinator, whose mutex guards stats and left.
+// A member is a worker in a coordinator, whose mutex guards what changes.
 type member[Q, R any] struct {
 	node   ring.Node[Backend[Q, R]]
-	number int // what the policy knows it by
+	local  *Worker[Q, R] // its Backend, if that is a worker in this process
+	number int           // what the policy knows it by
 	stats  MemberStats
 	left   bool
 	idle   chan struct{} // closed once it has left and has no query out
+	holdings
+	standing
 }
 
+func newMember[Q, R any](node ring.Node[Backend[Q, R]], number int) *member[Q, R] {
+	m := &member[Q, R]{node: node, number: number, stats: MemberStats{Name: node.Name}, idle: make(chan struct{})}
+	m.local, _ = node.Value.(*Worker[Q, R])
+	m.refresh()
+	return m
+}
+
+func (m *member[Q, R]) inPolicy() bool { return !m.left && !m.stats.SetAside }
+
 // serve is Backend.Serve, with a shorter way to a worker in this process.
-func (m *member[Q, R]) serve(ctx context.Context, query Q, segments []string, report *policy.Report) (R, error) {
-	if w, ok := m.node.Value.(*Worker[Q, R]); ok {
-		return w.answer(ctx, query, segments, nil, report)
+func (m *member[Q, R]) serve(ctx context.Context, query Q, segments []string, t terms.Terms, report *policy.Report) (R, error) {
+	if m.local != nil {
+		return m.local.answer(ctx, query, segments, t, nil, report)
 	}
-	resp, err := m.node.Value.Serve(ctx, query, segments)
+	resp, err := m.node.Value.Serve(terms.With(ctx, t), query, segments)
 	*report = resp.Report
 	return resp.Value, err
 }
@@ -56,7 +70,7 @@ func (c *Coordinator[Q, R]) Add(workers ...ring.Node[Backend[Q, R]]) error {
 		for number < len(c.numbered) && c.numbered[number] != nil {
 			number++
 		}
-		next[node.Name] = &member[Q, R]{node: node, number: number, stats: MemberStats{Name: node.Name}, idle: make(chan struct{})}
+		next[node.Name] = newMember(node, number)
 		number++
 	}
 	for name, m := range c.members {
@@ -112,15 +126,23 @@ func (c *Coordinator[Q, R]) remove(names []string) (busy []*member[Q, R], err er
 // publish makes next the membership, if the policy accepts it.
 func (c *Coordinator[Q, R]) publish(next map[string]*member[Q, R]) error {
 	nodes := make([]ring.Node[int], 0, len(next))
+	var aside []*member[Q, R]
 	for _, m := range sortedByName(next) {
+		if m.stats.SetAside {
+			aside = append(aside, m)
+			continue
+		}
 		nodes = append(nodes, ring.Node[int]{Name: m.node.Name, Weight: m.node.Weight, Zone: m.node.Zone, Value: m.number})
 	}
+	now := time.Since(c.start)
+	c.tickets.endDelayed(c.policy, now, 0) // before their numbers can pass to other workers
 	if err := c.policy.SetWorkers(nodes...); err != nil {
 		return fmt.Errorf("cluster: %w", err)
 	}
 	for name, m := range c.members {
 		if next[name] != m {
-			m.left = true
+			m.left, c.graceEnds = true, now+c.grace
+			m.clear(c.copies)
 			c.retire(m)
 		}
 	}
@@ -130,7 +152,7 @@ func (c *Coordinator[Q, R]) publish(next map[string]*member[Q, R]) error {
 		}
 		c.numbered[m.number] = m
 	}
-	c.members = next
+	c.members, c.aside = next, aside
 	return nil
 }
 

@@ -44,6 +44,12 @@ func checkSegments(ids []string) error {
 	return nil
 }
 
+// segmentless reports whether a query is one for [Coordinator.Ask].
+func segmentless[Q any](query Q) bool {
+	q, ok := any(query).(interface{ Segmentless() bool })
+	return ok && q.Segmentless()
+}
+
 // distinct returns ids without repeats. If there were any, as in a self-join, it
 // also returns where each of ids is in that list; otherwise places is nil.
 func distinct(ids []string) (unique []string, places []int) {

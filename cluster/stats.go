@@ -17,7 +17,7 @@ type WorkerStats struct {
 	Refused int64 // queries that found the queue full
 
 	Hits, Misses int64 // segments found in the cache, and not
-	Fetches      int64 // reads of the store; concurrent misses share one
+	Fetches      int64 // reads of the store, without hedges; concurrent misses share one
 	FetchedBytes int64
 	Evictions    int64
 	Hedges       int64 // second calls to the store, made because the first was slow
@@ -26,15 +26,15 @@ type WorkerStats struct {
 
 // Stats returns the worker's counters.
 func (w *Worker[Q, R]) Stats() WorkerStats {
-	w.mu.Lock()
-	s := WorkerStats{Queries: len(w.calls), Served: w.served, Failed: w.failed, Refused: w.refused}
-	w.mu.Unlock()
-
 	c := w.cache
 	c.mu.Lock()
-	defer c.mu.Unlock()
-	s.CachedSegments, s.CachedBytes, s.InFlightBytes = c.lru.count, c.lru.used.data, c.inFlight
-	s.Hits, s.Misses, s.Fetches, s.FetchedBytes, s.Evictions = c.hits, c.misses, c.fetches, c.fetchedBytes, c.lru.evictions
+	s := c.counts
+	s.CachedSegments, s.CachedBytes, s.InFlightBytes = c.order.Len(), c.order.Bytes(), c.inFlight
+	c.mu.Unlock()
+
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	s.Queries, s.Served, s.Failed, s.Refused = len(w.calls), w.served, w.failed, w.refused
 	return s
 }
 
@@ -62,7 +62,11 @@ func (c *Coordinator[Q, R]) Members() []MemberStats {
 	defer c.mu.Unlock()
 	stats := make([]MemberStats, 0, len(c.members))
 	for _, m := range sortedByName(c.members) {
-		stats = append(stats, m.stats)
+		s := m.stats
+		if s.SetAside {
+			s.Fault = m.fault.Error()
+		}
+		stats = append(stats, s)
 	}
 	return stats
 }

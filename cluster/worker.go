@@ -4,70 +4,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"runtime"
+	"fmt"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/hashindex/hashindex/cluster/internal/terms"
 	"github.com/hashindex/hashindex/cluster/policy"
-	"github.com/hashindex/hashindex/internal/field"
 )
-
-// WorkerConfig configures a [Worker]. The zero value gives the defaults.
-type WorkerConfig struct {
-	// Name is what [WorkerName] tells the handler and the store.
-	Name string
-
-	// CacheBytes bounds the cached segments' data. 0 means 256 MiB. Their ids
-	// and bookkeeping are bounded apart, by an eighth of it or 8 MiB.
-	CacheBytes int64
-
-	// InFlightBytes bounds the segments being read, together with those in use
-	// that the cache has no room for. A query that alone needs more waits until
-	// nothing else is in flight. 0 means 256 MiB.
-	InFlightBytes int64
-
-	// Concurrency is how many handlers run at once. 0 means GOMAXPROCS.
-	Concurrency int
-
-	// Queue is how many more queries may wait, for a turn or for a segment.
-	// Past it, Serve returns [ErrOverloaded] at once. 0 means 16,384.
-	Queue int
-
-	// Serial makes a query take its turn before it fetches, not after. With a
-	// Concurrency of 1 that is the simulator's worker: one first-come,
-	// first-served server. It is slower, since hits wait behind misses.
-	Serial bool
-
-	// FetchTimeout bounds one call to the store. 0 means two minutes.
-	FetchTimeout time.Duration
-
-	// Eviction is "s3fifo", which keeps the segments that are used again through
-	// a scan of any length, or "lru". "" means "s3fifo", or "lru" if Serial is set.
-	Eviction string
-
-	// NoHedge turns hedging off. Otherwise, when a call to the store takes twice
-	// as long as nine in ten recent ones, the worker makes it again and takes the
-	// first answer. At most about one call in twenty is repeated.
-	NoHedge bool
-
-	// CollectGarbage lets the worker call [runtime.GC] before a read of 1 MiB or
-	// more that might take the process past its memory limit (GOMEMLIMIT), which
-	// the runtime notices only afterwards. It suits a process that is only a worker.
-	CollectGarbage bool
-}
-
-func (cfg WorkerConfig) withDefaults() (WorkerConfig, error) {
-	err := cmp.Or(
-		field.Default("cluster: CacheBytes", &cfg.CacheBytes, 256<<20),
-		field.Default("cluster: InFlightBytes", &cfg.InFlightBytes, 256<<20),
-		field.Default("cluster: Concurrency", &cfg.Concurrency, runtime.GOMAXPROCS(0)),
-		field.Default("cluster: Queue", &cfg.Queue, 16384),
-		field.Default("cluster: FetchTimeout", &cfg.FetchTimeout, 2*time.Minute),
-	)
-	return cfg, err
-}
 
 // A Backend serves queries for a [Coordinator]: a [Worker], or a client of one.
 type Backend[Q, R any] interface {
@@ -104,7 +49,7 @@ type Worker[Q, R any] struct {
 
 // NewWorker returns a worker with an empty cache. It starts no goroutine.
 func NewWorker[Q, R any](cfg WorkerConfig, store Store, handler Handler[Q, R]) (*Worker[Q, R], error) {
-	cfg, err := cfg.withDefaults()
+	kind, err := cfg.resolve()
 	if err != nil {
 		return nil, err
 	}
@@ -114,14 +59,15 @@ func NewWorker[Q, R any](cfg WorkerConfig, store Store, handler Handler[Q, R]) (
 	if handler == nil {
 		return nil, errors.New("cluster: the handler is nil")
 	}
-	return &Worker[Q, R]{
+	w := &Worker[Q, R]{
 		cfg:     cfg,
 		handler: handler,
-		cache:   newCache(store, cfg),
 		turns:   semaphore.NewWeighted(int64(cfg.Concurrency)),
 		start:   time.Now(),
 		drained: make(chan struct{}),
-	}, nil
+	}
+	w.cache = newCache(store, &w.cfg, kind)
+	return w, nil
 }
 
 // Serve fetches the segments that the cache lacks, waits for a turn, and runs
@@ -137,13 +83,16 @@ func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (R
 // query's. Until use returns, the segments count against the worker's memory,
 // and Drain and Close wait.
 func (w *Worker[Q, R]) Lend(ctx context.Context, query Q, segments []string, use func(R) error) (resp Response[R], err error) {
-	resp.Value, err = w.answer(ctx, query, segments, use, &resp.Report)
+	resp.Value, err = w.answer(ctx, query, segments, terms.Of(ctx), use, &resp.Report)
 	return resp, err
 }
 
 // answer is Lend. It fills in a Report, which is too large to pass up by value.
-func (w *Worker[Q, R]) answer(ctx context.Context, query Q, segments []string, use func(R) error, report *policy.Report) (value R, err error) {
-	if err := cmp.Or(checkSegments(segments), ctx.Err()); err != nil {
+func (w *Worker[Q, R]) answer(ctx context.Context, query Q, segments []string, t terms.Terms, use func(R) error, report *policy.Report) (value R, err error) {
+	if len(segments) > 0 || !segmentless(query) {
+		err = checkSegments(segments)
+	}
+	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return value, err
 	}
 	c := &call{Context: ctx, worker: &w.cfg.Name}
@@ -157,10 +106,27 @@ func (w *Worker[Q, R]) answer(ctx context.Context, query Q, segments []string, u
 		}
 		report.Queued = w.leave(c, err)
 	}()
-	return w.serve(c, query, segments, use, report)
+	if len(segments) == 0 {
+		return w.askStore(c, query, use)
+	}
+	return w.serve(c, query, segments, t, use, report)
 }
 
-func (w *Worker[Q, R]) serve(c *call, query Q, named []string, use func(R) error, report *policy.Report) (value R, err error) {
+// askStore runs the handler of a query that needs no segment.
+func (w *Worker[Q, R]) askStore(c *call, query Q, use func(R) error) (value R, err error) {
+	ctx, cancel := context.WithTimeout(c, w.cfg.FetchTimeout)
+	defer cancel()
+	defer catch(&err)
+	switch value, err = w.handler(ctx, query, nil); {
+	case err == nil && use != nil:
+		err = use(value)
+	case err != nil && c.Err() == nil && !lasting(err):
+		err = fmt.Errorf("%w: %w", ErrStore, err)
+	}
+	return value, err
+}
+
+func (w *Worker[Q, R]) serve(c *call, query Q, named []string, t terms.Terms, use func(R) error, report *policy.Report) (value R, err error) {
 	report.Slots, report.Serial = w.cfg.Concurrency, w.cfg.Serial
 	defer w.endTurn(c)
 	if w.cfg.Serial {
@@ -175,12 +141,17 @@ func (w *Worker[Q, R]) serve(c *call, query Q, named []string, use func(R) error
 	if len(named) > 1 {
 		holds, report.Sizes = make([]hold, len(ids)), make([]int64, len(ids))
 	}
-	defer w.cache.release(holds, report)
-	if err := w.cache.acquire(c, ids, holds, report); err != nil {
+	defer func() {
+		if err != nil {
+			t.Reader = 0 // its changes wait for a Report that is sent
+		}
+		w.cache.release(holds, t.Reader, report)
+	}()
+	if err := w.cache.acquire(c, ids, holds, t.Impatient, report); err != nil {
 		return value, err
 	}
 	for i, h := range holds {
-		report.Sizes[i] = h.size
+		report.Sizes[i] = h.Size
 	}
 	for i, id := range named {
 		place := i

@@ -151,6 +151,7 @@ func (c *Client[Q, R]) Serve(ctx context.Context, query Q, segments []string) (r
 	if err != nil {
 		return resp, err
 	}
+	termsToWire(ctx, request)
 	call, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stream, err := c.worker.Serve(call, request, gathering)

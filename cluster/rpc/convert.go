@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
 
 	"github.com/hashindex/hashindex/cluster"
+	"github.com/hashindex/hashindex/cluster/internal/terms"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/rpc/internal/wire"
 )
@@ -25,6 +27,7 @@ var kinds = [...]struct {
 	{wire.Kind_KIND_DRAINING, cluster.ErrDraining, codes.Unavailable},
 	{wire.Kind_KIND_UNAVAILABLE, cluster.ErrUnavailable, codes.Unavailable},
 	{wire.Kind_KIND_STORE, cluster.ErrStore, codes.Unavailable},
+	{wire.Kind_KIND_STALLED, terms.ErrStalled, codes.Unavailable},
 	{wire.Kind_KIND_NO_WORKERS, cluster.ErrNoWorkers, codes.Unavailable},
 	{wire.Kind_KIND_CLOSED, cluster.ErrClosed, codes.Unavailable},
 	{wire.Kind_KIND_NOT_EXIST, fs.ErrNotExist, codes.NotFound},
@@ -82,7 +85,8 @@ func reportToWire(r *policy.Report) *wire.Report {
 		Sizes: r.Sizes, Hits: int64(r.Hits), Fetches: int64(r.Fetches), FetchedBytes: r.FetchedBytes,
 		FetchNanos: int64(r.Fetch), RunNanos: int64(r.Run),
 		Queued: int64(r.Queued), Slots: int64(r.Slots), Serial: r.Serial, Capacity: r.Capacity,
-		Stamp: r.Stamp, Oldest: r.Oldest,
+		Stamp: r.Stamp, Oldest: r.Oldest, Fetching: int64(r.Fetching), Reads: int64(r.Reads),
+		Changes: changesToWire(r.Changes), Whole: r.Whole, ScanResistant: r.ScanResistant,
 	}
 }
 
@@ -91,6 +95,38 @@ func reportFromWire(r *wire.Report) policy.Report {
 		Sizes: r.Sizes, Hits: int(r.Hits), Fetches: int(r.Fetches), FetchedBytes: r.FetchedBytes,
 		Fetch: time.Duration(r.FetchNanos), Run: time.Duration(r.RunNanos),
 		Queued: int(r.Queued), Slots: int(r.Slots), Serial: r.Serial, Capacity: r.Capacity,
-		Stamp: r.Stamp, Oldest: r.Oldest,
+		Stamp: r.Stamp, Oldest: r.Oldest, Fetching: int(r.Fetching), Reads: int(r.Reads),
+		Changes: changesFromWire(r.Changes), Whole: r.Whole, ScanResistant: r.ScanResistant,
 	}
+}
+
+func changesToWire(changes []policy.Change) []uint64 {
+	numbers := make([]uint64, 0, 3*len(changes))
+	for _, c := range changes {
+		size := uint64(c.Size) << 1
+		if c.Gone {
+			size++
+		}
+		numbers = append(numbers, c.Hash, c.Stamp, size)
+	}
+	return numbers
+}
+
+func changesFromWire(numbers []uint64) []policy.Change {
+	changes := slices.Grow([]policy.Change(nil), len(numbers)/3)
+	for n := numbers; len(n) >= 3; n = n[3:] {
+		changes = append(changes, policy.Change{Hash: n[0], Stamp: n[1], Size: int64(n[2] >> 1), Gone: n[2]&1 == 1})
+	}
+	return changes
+}
+
+// termsToWire puts the coordinator's terms, which ctx carries, in a request.
+func termsToWire(ctx context.Context, request *wire.Request) {
+	t := terms.Of(ctx)
+	request.Reader, request.Impatient = t.Reader, t.Impatient
+}
+
+// termsFromWire returns a context that carries a request's terms.
+func termsFromWire(ctx context.Context, request *wire.Request) context.Context {
+	return terms.With(ctx, terms.Terms{Reader: request.Reader, Impatient: request.Impatient})
 }

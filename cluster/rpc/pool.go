@@ -54,16 +54,17 @@ type Pool[Q, R any] struct {
 	dirty       chan struct{} // holds a token while the coordinator may be behind
 
 	mu      sync.Mutex
-	peers   map[string]*peer[Q, R] // the workers now discovered
-	states  []WorkerState          // as of the last reconcile, by address
-	changed chan struct{}          // closed when states is replaced
+	local   map[string]cluster.Backend[Q, R] // by address
+	peers   map[string]*peer[Q, R]           // the workers now discovered
+	states  []WorkerState                    // as of the last reconcile, by address
+	changed chan struct{}                    // closed when states is replaced
 }
 
 // A peer is a discovered worker. The pool's mutex guards it, but for the address.
 type peer[Q, R any] struct {
 	discovery.Worker
-	client *Client[Q, R]
-	err    error // of the last health check
+	backend cluster.Backend[Q, R] // a client, or what SetLocal gave
+	err     error                 // of the last health check
 }
 
 // NewPool returns a pool for the coordinator. It does nothing until Run.
@@ -80,7 +81,16 @@ func NewPool[Q, R any](cfg PoolConfig, coordinator *cluster.Coordinator[Q, R], c
 		return nil, errors.New("rpc: the coordinator is nil")
 	}
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
-	return &Pool[Q, R]{cfg: cfg, coordinator: coordinator, codecs: codecs, dirty: make(chan struct{}, 1), changed: make(chan struct{})}, nil
+	return &Pool[Q, R]{cfg: cfg, coordinator: coordinator, codecs: codecs, local: map[string]cluster.Backend[Q, R]{}, dirty: make(chan struct{}, 1), changed: make(chan struct{})}, nil
+}
+
+// SetLocal says that the worker at addr is b, in this process. Whenever the source
+// lists that address, b is the member of that name, with no connection and no
+// health check. Call it before Run.
+func (p *Pool[Q, R]) SetLocal(addr string, b cluster.Backend[Q, R]) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.local[addr] = b
 }
 
 // Run follows the source until ctx ends, and then takes its workers out of the
@@ -127,7 +137,7 @@ func (p *Pool[Q, R]) touch() {
 	}
 }
 
-// discover replaces the peers, and returns the new ones.
+// discover replaces the peers, and returns the new ones that need a connection.
 func (p *Pool[Q, R]) discover(workers []discovery.Worker) (added []*peer[Q, R]) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -135,8 +145,10 @@ func (p *Pool[Q, R]) discover(workers []discovery.Worker) (added []*peer[Q, R]) 
 	for _, w := range workers {
 		known := cmp.Or(p.peers[w.Addr], next[w.Addr])
 		if known == nil {
-			known = &peer[Q, R]{Worker: w, err: errUnchecked}
-			added = append(added, known)
+			known = &peer[Q, R]{Worker: w, backend: p.local[w.Addr]}
+			if known.backend == nil {
+				known.err, added = errUnchecked, append(added, known)
+			}
 		}
 		known.Weight, next[w.Addr] = w.Weight, known
 	}
@@ -182,11 +194,11 @@ func (p *Pool[Q, R]) followClient(ctx context.Context, w *peer[Q, R], client *Cl
 
 // record notes the outcome of a health check, and reports whether the worker is
 // still discovered.
-func (p *Pool[Q, R]) record(w *peer[Q, R], client *Client[Q, R], err error) bool {
+func (p *Pool[Q, R]) record(w *peer[Q, R], client cluster.Backend[Q, R], err error) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if w.client != client || fmt.Sprint(w.err) != fmt.Sprint(err) {
-		w.client, w.err = client, err
+	if w.backend != client || fmt.Sprint(w.err) != fmt.Sprint(err) {
+		w.backend, w.err = client, err
 		p.touch()
 	}
 	return p.peers[w.Addr] == w
@@ -199,8 +211,8 @@ func (p *Pool[Q, R]) reconcile(members map[string]ring.Node[cluster.Backend[Q, R
 	states := make(map[string]WorkerState, len(p.peers))
 	for addr, w := range p.peers {
 		states[addr] = WorkerState{w.Worker, w.err}
-		node := ring.Node[cluster.Backend[Q, R]]{Name: addr, Weight: w.Weight, Value: w.client}
-		if w.err == nil && members[addr] != node {
+		node := ring.Node[cluster.Backend[Q, R]]{Name: addr, Weight: w.Weight, Value: w.backend}
+		if old, ok := members[addr]; w.err == nil && (!ok || old.Weight != w.Weight || p.local[addr] == nil && old.Value != w.backend) {
 			joining = append(joining, node)
 		}
 	}

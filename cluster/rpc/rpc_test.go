@@ -41,6 +41,8 @@ func TestIDsAndWholeReportCross(t *testing.T) {
 			f.SetUint(1<<63 + uint64(i))
 		case f.Kind() == reflect.Bool:
 			f.SetBool(true)
+		case f.Type() == reflect.TypeOf(report.Changes):
+			report.Changes = []policy.Change{{Hash: 1<<63 + 1, Size: 1 << 40, Stamp: 1<<63 + 2}, {Hash: 3, Stamp: 4, Gone: true}}
 		default:
 			f.Set(reflect.ValueOf([]int64{0, 1 << 40}))
 		}

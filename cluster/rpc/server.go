@@ -265,10 +265,11 @@ func (s *service[Q, R]) answer(request *wire.Request, stream wire.Worker_ServeSe
 		return nil
 	}
 	var resp cluster.Response[R]
+	ctx := termsFromWire(stream.Context(), request)
 	// Not an interface: a type that embeds a Worker must have its own Serve called.
 	if worker, ok := s.backend.(*cluster.Worker[Q, R]); ok {
-		resp, err = worker.Lend(stream.Context(), query, ids, send)
-	} else if resp, err = s.backend.Serve(stream.Context(), query, ids); err == nil {
+		resp, err = worker.Lend(ctx, query, ids, send)
+	} else if resp, err = s.backend.Serve(ctx, query, ids); err == nil {
 		err = send(resp.Value)
 	}
 	if err != nil {

@@ -39,6 +39,7 @@ const (
 	Kind_KIND_PERMISSION        Kind = 9
 	Kind_KIND_CANCELED          Kind = 10
 	Kind_KIND_DEADLINE_EXCEEDED Kind = 11
+	Kind_KIND_STALLED           Kind = 12
 )
 
 // Enum value maps for Kind.
@@ -56,6 +57,7 @@ var (
 		9:  "KIND_PERMISSION",
 		10: "KIND_CANCELED",
 		11: "KIND_DEADLINE_EXCEEDED",
+		12: "KIND_STALLED",
 	}
 	Kind_value = map[string]int32{
 		"KIND_UNSPECIFIED":       0,
@@ -70,6 +72,7 @@ var (
 		"KIND_PERMISSION":        9,
 		"KIND_CANCELED":          10,
 		"KIND_DEADLINE_EXCEEDED": 11,
+		"KIND_STALLED":           12,
 	}
 )
 
@@ -101,9 +104,14 @@ func (Kind) EnumDescriptor() ([]byte, []int) {
 }
 
 type Request struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Query         []byte                 `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`       // as the query's codec wrote it
-	Segments      [][]byte               `protobuf:"bytes,2,rep,name=segments,proto3" json:"segments,omitempty"` // their ids, which need not be UTF-8
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Query    []byte                 `protobuf:"bytes,1,opt,name=query,proto3" json:"query,omitempty"`       // as the query's codec wrote it
+	Segments [][]byte               `protobuf:"bytes,2,rep,name=segments,proto3" json:"segments,omitempty"` // their ids, which need not be UTF-8
+	// If not 0, a number that the coordinator chose. The Report then lists the
+	// cache's changes since the last one that went to the same number.
+	Reader uint64 `protobuf:"fixed64,3,opt,name=reader,proto3" json:"reader,omitempty"`
+	// Asks for KIND_STALLED in place of an unusually long wait for the store.
+	Impatient     bool `protobuf:"varint,4,opt,name=impatient,proto3" json:"impatient,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -150,6 +158,20 @@ func (x *Request) GetSegments() [][]byte {
 		return x.Segments
 	}
 	return nil
+}
+
+func (x *Request) GetReader() uint64 {
+	if x != nil {
+		return x.Reader
+	}
+	return 0
+}
+
+func (x *Request) GetImpatient() bool {
+	if x != nil {
+		return x.Impatient
+	}
+	return false
 }
 
 type Reply struct {
@@ -222,19 +244,26 @@ func (x *Reply) GetFailure() *Failure {
 
 // Report is package policy's Report, field for field.
 type Report struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Sizes         []int64                `protobuf:"varint,1,rep,packed,name=sizes,proto3" json:"sizes,omitempty"`
-	Hits          int64                  `protobuf:"varint,2,opt,name=hits,proto3" json:"hits,omitempty"`
-	Fetches       int64                  `protobuf:"varint,3,opt,name=fetches,proto3" json:"fetches,omitempty"`
-	FetchedBytes  int64                  `protobuf:"varint,4,opt,name=fetched_bytes,json=fetchedBytes,proto3" json:"fetched_bytes,omitempty"`
-	FetchNanos    int64                  `protobuf:"varint,5,opt,name=fetch_nanos,json=fetchNanos,proto3" json:"fetch_nanos,omitempty"`
-	RunNanos      int64                  `protobuf:"varint,6,opt,name=run_nanos,json=runNanos,proto3" json:"run_nanos,omitempty"`
-	Queued        int64                  `protobuf:"varint,7,opt,name=queued,proto3" json:"queued,omitempty"`
-	Slots         int64                  `protobuf:"varint,8,opt,name=slots,proto3" json:"slots,omitempty"`
-	Serial        bool                   `protobuf:"varint,9,opt,name=serial,proto3" json:"serial,omitempty"`
-	Capacity      int64                  `protobuf:"varint,10,opt,name=capacity,proto3" json:"capacity,omitempty"`
-	Stamp         uint64                 `protobuf:"varint,11,opt,name=stamp,proto3" json:"stamp,omitempty"`
-	Oldest        uint64                 `protobuf:"varint,12,opt,name=oldest,proto3" json:"oldest,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Sizes        []int64                `protobuf:"varint,1,rep,packed,name=sizes,proto3" json:"sizes,omitempty"`
+	Hits         int64                  `protobuf:"varint,2,opt,name=hits,proto3" json:"hits,omitempty"`
+	Fetches      int64                  `protobuf:"varint,3,opt,name=fetches,proto3" json:"fetches,omitempty"`
+	FetchedBytes int64                  `protobuf:"varint,4,opt,name=fetched_bytes,json=fetchedBytes,proto3" json:"fetched_bytes,omitempty"`
+	FetchNanos   int64                  `protobuf:"varint,5,opt,name=fetch_nanos,json=fetchNanos,proto3" json:"fetch_nanos,omitempty"`
+	RunNanos     int64                  `protobuf:"varint,6,opt,name=run_nanos,json=runNanos,proto3" json:"run_nanos,omitempty"`
+	Queued       int64                  `protobuf:"varint,7,opt,name=queued,proto3" json:"queued,omitempty"`
+	Slots        int64                  `protobuf:"varint,8,opt,name=slots,proto3" json:"slots,omitempty"`
+	Serial       bool                   `protobuf:"varint,9,opt,name=serial,proto3" json:"serial,omitempty"`
+	Capacity     int64                  `protobuf:"varint,10,opt,name=capacity,proto3" json:"capacity,omitempty"`
+	Stamp        uint64                 `protobuf:"varint,11,opt,name=stamp,proto3" json:"stamp,omitempty"`
+	Oldest       uint64                 `protobuf:"varint,12,opt,name=oldest,proto3" json:"oldest,omitempty"`
+	Fetching     int64                  `protobuf:"varint,13,opt,name=fetching,proto3" json:"fetching,omitempty"`
+	Reads        int64                  `protobuf:"varint,14,opt,name=reads,proto3" json:"reads,omitempty"`
+	// Three numbers for each: the hash, the stamp, and twice the size, plus one
+	// if the segment is gone.
+	Changes       []uint64 `protobuf:"fixed64,15,rep,packed,name=changes,proto3" json:"changes,omitempty"`
+	Whole         bool     `protobuf:"varint,16,opt,name=whole,proto3" json:"whole,omitempty"`
+	ScanResistant bool     `protobuf:"varint,17,opt,name=scan_resistant,json=scanResistant,proto3" json:"scan_resistant,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -351,6 +380,41 @@ func (x *Report) GetOldest() uint64 {
 		return x.Oldest
 	}
 	return 0
+}
+
+func (x *Report) GetFetching() int64 {
+	if x != nil {
+		return x.Fetching
+	}
+	return 0
+}
+
+func (x *Report) GetReads() int64 {
+	if x != nil {
+		return x.Reads
+	}
+	return 0
+}
+
+func (x *Report) GetChanges() []uint64 {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *Report) GetWhole() bool {
+	if x != nil {
+		return x.Whole
+	}
+	return false
+}
+
+func (x *Report) GetScanResistant() bool {
+	if x != nil {
+		return x.ScanResistant
+	}
+	return false
 }
 
 // Failure is the error of a query that reached the worker. The call then ends
@@ -471,15 +535,17 @@ var File_hashindex_v1_worker_proto protoreflect.FileDescriptor
 
 const file_hashindex_v1_worker_proto_rawDesc = "" +
 	"\n" +
-	"\x19hashindex/v1/worker.proto\x12\fhashindex.v1\";\n" +
+	"\x19hashindex/v1/worker.proto\x12\fhashindex.v1\"q\n" +
 	"\aRequest\x12\x14\n" +
 	"\x05query\x18\x01 \x01(\fR\x05query\x12\x1a\n" +
-	"\bsegments\x18\x02 \x03(\fR\bsegments\"\x8e\x01\n" +
+	"\bsegments\x18\x02 \x03(\fR\bsegments\x12\x16\n" +
+	"\x06reader\x18\x03 \x01(\x06R\x06reader\x12\x1c\n" +
+	"\timpatient\x18\x04 \x01(\bR\timpatient\"\x8e\x01\n" +
 	"\x05Reply\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x04R\x04size\x12\x12\n" +
 	"\x04data\x18\x02 \x03(\fR\x04data\x12,\n" +
 	"\x06report\x18\x03 \x01(\v2\x14.hashindex.v1.ReportR\x06report\x12/\n" +
-	"\afailure\x18\x04 \x01(\v2\x15.hashindex.v1.FailureR\afailure\"\xbf\x02\n" +
+	"\afailure\x18\x04 \x01(\v2\x15.hashindex.v1.FailureR\afailure\"\xc8\x03\n" +
 	"\x06Report\x12\x14\n" +
 	"\x05sizes\x18\x01 \x03(\x03R\x05sizes\x12\x12\n" +
 	"\x04hits\x18\x02 \x01(\x03R\x04hits\x12\x18\n" +
@@ -494,14 +560,19 @@ const file_hashindex_v1_worker_proto_rawDesc = "" +
 	"\bcapacity\x18\n" +
 	" \x01(\x03R\bcapacity\x12\x14\n" +
 	"\x05stamp\x18\v \x01(\x04R\x05stamp\x12\x16\n" +
-	"\x06oldest\x18\f \x01(\x04R\x06oldest\"x\n" +
+	"\x06oldest\x18\f \x01(\x04R\x06oldest\x12\x1a\n" +
+	"\bfetching\x18\r \x01(\x03R\bfetching\x12\x14\n" +
+	"\x05reads\x18\x0e \x01(\x03R\x05reads\x12\x18\n" +
+	"\achanges\x18\x0f \x03(\x06R\achanges\x12\x14\n" +
+	"\x05whole\x18\x10 \x01(\bR\x05whole\x12%\n" +
+	"\x0escan_resistant\x18\x11 \x01(\bR\rscanResistant\"x\n" +
 	"\aFailure\x12\x18\n" +
 	"\amessage\x18\x01 \x01(\fR\amessage\x12(\n" +
 	"\x05kinds\x18\x02 \x03(\x0e2\x12.hashindex.v1.KindR\x05kinds\x12)\n" +
 	"\x05panic\x18\x03 \x01(\v2\x13.hashindex.v1.PanicR\x05panic\"3\n" +
 	"\x05Panic\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\fR\x05value\x12\x14\n" +
-	"\x05stack\x18\x02 \x01(\fR\x05stack*\xfa\x01\n" +
+	"\x05stack\x18\x02 \x01(\fR\x05stack*\x8c\x02\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fKIND_OVERLOADED\x10\x01\x12\x14\n" +
@@ -516,7 +587,8 @@ const file_hashindex_v1_worker_proto_rawDesc = "" +
 	"\x0fKIND_PERMISSION\x10\t\x12\x11\n" +
 	"\rKIND_CANCELED\x10\n" +
 	"\x12\x1a\n" +
-	"\x16KIND_DEADLINE_EXCEEDED\x10\v2?\n" +
+	"\x16KIND_DEADLINE_EXCEEDED\x10\v\x12\x10\n" +
+	"\fKIND_STALLED\x10\f2?\n" +
 	"\x06Worker\x125\n" +
 	"\x05Serve\x12\x15.hashindex.v1.Request\x1a\x13.hashindex.v1.Reply0\x01B>Z<github.com/hashindex/hashindex/cluster/rpc/internal/wireb\x06proto3"
 

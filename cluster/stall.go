@@ -1,0 +1,97 @@
+package cluster
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/hashindex/hashindex/cluster/internal/terms"
+)
+
+const (
+	// blindPatience stands for the usual wait until a read has succeeded.
+	blindPatience = 100 * time.Millisecond
+
+	// While the store is stalled, one impatient query in each stallRecheck waits
+	// for it. The others are turned away at once.
+	stallRecheck = time.Second
+)
+
+// hurryAndUnlock is awaitAndUnlock for a query that can be answered elsewhere. If
+// the store is overdue it returns terms.ErrStalled, and lets the reads go on, so
+// that a store that is only slow still leaves a copy here.
+func (c *cache) hurryAndUnlock(ctx context.Context, ids []string, holds []hold) error {
+	start := time.Now()
+	if !c.stalledAt.IsZero() {
+		if start.Sub(c.stalledAt) < stallRecheck {
+			c.unlock()
+			return terms.ErrStalled
+		}
+		c.stalledAt = start
+	}
+	c.unlock()
+
+	// The wait has a goroutine and holds of its own, to outlive the query with.
+	waiting, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	kept, own := slices.Clone(ids), make([]hold, len(holds))
+	ended, left := make(chan error), make(chan struct{})
+	defer close(left)
+	c.readers.Go(func() {
+		defer cancel()
+		defer context.AfterFunc(c.closing, cancel)()
+		c.mu.Lock()
+		err := c.awaitAndUnlock(waiting, kept, own)
+		select {
+		case ended <- err:
+		case <-left:
+			c.mu.Lock()
+			defer c.unlock()
+			c.unpin(own)
+		}
+	})
+
+	for wait := min(leastWait, spare(ctx, start)); ; {
+		select {
+		case err := <-ended:
+			copy(holds, own)
+			return err
+		case <-ctx.Done():
+			cancel()
+			return ctx.Err()
+		case <-time.After(wait):
+		}
+		if wait = min(c.patience(ids, start), spare(ctx, start)) - time.Since(start); wait <= 0 {
+			return terms.ErrStalled
+		}
+	}
+}
+
+// spare returns half of the time that ctx had left at start. The other half is
+// for the next worker.
+func spare(ctx context.Context, start time.Time) time.Duration {
+	if deadline, ok := ctx.Deadline(); ok {
+		return deadline.Sub(start) / 2
+	}
+	return time.Hour
+}
+
+// patience returns how long the store may take over ids. If it has taken longer
+// since start, it counts as stalled.
+func (c *cache) patience(ids []string, start time.Time) time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var size int64
+	for _, id := range ids {
+		if e, ok := c.index.Get(id); ok && e.reading {
+			size += max(e.Size, 0)
+		}
+	}
+	patience := blindPatience
+	if len(c.readTimes.calls) > 0 {
+		patience = max(c.sizeTimes.overdue(0)+c.readTimes.overdue(size), leastWait)
+	}
+	if time.Since(start) >= patience {
+		c.stalledAt = time.Now()
+	}
+	return patience
+}
