@@ -2,7 +2,6 @@ package cuckoo
 
 import (
 	"errors"
-	"unsafe"
 
 	"github.com/hashindex/hashindex/internal/invariants"
 	"github.com/hashindex/hashindex/pseudoforest"
@@ -42,8 +41,9 @@ var ErrLoop = errors.New("cuckoo: no arrangement of the table has room for the k
 // quick below the loads above, and for repeated refusals, but a table that is
 // held at such a load while keys come and go is searched widely on each Put.
 //
-// Beside its key and value, a slot takes 26 bytes in the paper's shape, and
-// otherwise 4*Hashes - 3 + 4/Slots. For a table that grows, use [Map].
+// Beside its key and value, a slot takes 26 bytes in the paper's shape, 20 of
+// which are seldom touched below half load, and otherwise
+// 4*Hashes - 3 + 4/Slots. For a table that grows, use [Map].
 //
 // Keys are compared as in a Go map: +0 and -0 are one key, and each NaN is a key
 // of its own that only All and Clear can reach.
@@ -113,54 +113,6 @@ func (t *Table[K, V]) Fits(key K) bool {
 	var edge tableEdge
 	slot, _ := t.find(key, &edge)
 	return slot >= 0 || len(t.stash) < cap(t.stash) || t.plan != nil && t.plan.Fits(edge[:t.hashes])
-}
-
-// Put sets the key's value. A new key goes to a slot if any arrangement has
-// room, and otherwise to the stash. If that is full too, Put returns [ErrLoop],
-// and every entry is where it was. The cost is that of the prediction, described
-// at [Table], and of the kicks.
-func (t *Table[K, V]) Put(key K, value V) error {
-	if invariants.Enabled {
-		defer t.verify()
-	}
-	var (
-		edge tableEdge
-		slot int
-		tag  uint8
-	)
-	// A key whose tag is in neither of its slots is new, and most new keys are so.
-	known := unsafe.Sizeof(key) <= 8 && t.direct && len(t.stash) == 0
-	if known {
-		sum := t.hasher.word(key)
-		edge[0], edge[1] = tablePair(sum, t.buckets)
-		tag = uint8(tagOf(sum))
-		known = t.tags[edge[0]] != tag && t.tags[t.buckets+edge[1]] != tag
-	}
-	if !known {
-		if t.plan == nil {
-			return errTableNotMade
-		}
-		if slot, tag = t.find(key, &edge); slot >= 0 {
-			t.entries[slot] = tableEntry[K, V]{key, value} // the key too: -0 replaces +0
-			return nil
-		}
-	}
-	if path := t.plan.Add(edge[:t.hashes]); len(path) == 1 {
-		slot = path[0]
-	} else if len(path) > 1 {
-		slot = t.kick(path)
-	} else if len(t.stash) < cap(t.stash) {
-		slot = t.capacity + len(t.stash)
-		t.stash = append(t.stash, edge)
-	} else {
-		t.refusals++
-		return ErrLoop
-	}
-	t.tags[slot], t.entries[slot] = tag, tableEntry[K, V]{key, value}
-	t.len++
-	t.hasher.stored(key)
-	t.cursors.added(slot)
-	return nil
 }
 
 // Delete removes the key, and reports whether it was present. If that makes room

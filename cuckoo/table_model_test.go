@@ -193,3 +193,23 @@ func TestTableIterationUnderMutation(t *testing.T) {
 		}
 	})
 }
+
+// The oracles above need a known hash, which word keys' own path through Put does
+// not take. So here a twin, kept off that path by an open iteration, shares the seed.
+func TestTableWordKeysAgreeWithTheGeneralPath(t *testing.T) {
+	testkit.Check(t, tableCases(50), prop.ForAll(func(seed uint64) bool {
+		rng := rand.New(rand.NewPCG(seed, 0))
+		cfg := cuckoo.TableConfig[int]{Buckets: 1 + rng.IntN(200), Stash: rng.IntN(3)}
+		table, twin := tableOf(t, cfg), tableOf(t, cfg)
+		cuckoo.ShareSeedAndIterate(twin, table)
+		for step := range 10 * cfg.Buckets {
+			if key := rng.IntN(3 * cfg.Buckets); rng.IntN(4) == 0 {
+				table.Delete(key)
+				twin.Delete(key)
+			} else if table.Put(key, step) != twin.Put(key, step) {
+				return false
+			}
+		}
+		return table.Stats() == twin.Stats() && maps.Equal(maps.Collect(table.All()), maps.Collect(twin.All()))
+	}, gen.UInt64()))
+}

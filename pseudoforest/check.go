@@ -38,8 +38,8 @@ func (f *Forest[V]) check() error {
 func (d *Dense) verify() {
 	switch {
 	case !invariants.Due(d.hashes * d.buckets * d.slots):
-	case d.pairs != nil:
-		invariants.Hold(d.pairs.check(), d.pairs)
+	case d.paired():
+		invariants.Hold(d.pairs.check(), &d.pairs)
 	default:
 		invariants.Hold(d.checkSearch(), d)
 	}

@@ -33,14 +33,15 @@ const (
 type Dense struct {
 	buckets, hashes, slots int
 
+	path []int // the result of the last Add
+
 	// Below, buckets are vertices, numbered from one across the table.
-	pairs *pairs // nil except in the paper's shape
+	pairs pairs // empty except in the paper's shape
 
 	// In the other shapes, others has hashes-1 elements for each slot: the other
 	// buckets of the key that it holds, in any order, or zeros if it is vacant.
 	others []vertex
 	search search
-	path   []int // the result of the last Add
 }
 
 // NewDense returns an empty Dense for a table of 2 to 4 sub-tables (hashes),
@@ -57,7 +58,7 @@ func NewDense(buckets, hashes, slots int) (*Dense, error) {
 	}
 	d := &Dense{buckets: buckets, hashes: hashes, slots: slots}
 	if hashes == 2 && slots == 1 {
-		d.pairs = newPairs(hashes * buckets)
+		d.pairs = newPairs(buckets)
 	} else {
 		d.others = make([]vertex, hashes*buckets*slots*(hashes-1))
 		d.search = search{state: make([]bucketState, 1+hashes*buckets), epoch: 1}
@@ -72,7 +73,7 @@ func (d *Dense) Fits(edge []int) bool {
 	switch {
 	case ends == nil:
 		return false
-	case d.pairs != nil:
+	case d.paired():
 		return d.pairs.fits(ends[0], ends[1])
 	}
 	return d.findVacancy(ends)
@@ -86,13 +87,13 @@ func (d *Dense) Fits(edge []int) bool {
 // The path is empty, and no key has changed its place, if no arrangement has
 // room or if the edge does not name one bucket in each sub-table.
 func (d *Dense) Add(edge []int) (path []int) {
-	if d.pairs != nil && len(edge) == 2 && max(uint(edge[0]), uint(edge[1])) < uint(d.buckets) {
-		path = d.pairs.add(vertex(1+edge[0]), vertex(1+d.buckets+edge[1]))
-	} else {
-		path = d.addBySearch(edge)
+	if d.path = d.path[:0]; len(edge) == 2 && d.pairs.spans(edge[0], edge[1]) {
+		d.path = d.pairs.add(d.path, vertex(1+edge[0]), vertex(1+d.buckets+edge[1]))
+	} else if ends := d.ends(new([maxHashes]vertex), edge); ends != nil && d.findVacancy(ends) {
+		d.shiftToVacancy(ends)
 	}
 	d.verify()
-	return path
+	return d.path
 }
 
 // Remove makes a slot vacant. It returns false if the slot holds no key.
@@ -103,7 +104,7 @@ func (d *Dense) Remove(slot int) bool {
 	if invariants.Enabled {
 		defer d.verify()
 	}
-	if d.pairs != nil {
+	if d.paired() {
 		return d.pairs.remove(vertex(slot + 1))
 	}
 	others := d.othersOf(slot)
@@ -119,20 +120,16 @@ func (d *Dense) Remove(slot int) bool {
 func (d *Dense) Clear() {
 	clear(d.others)
 	clear(d.search.state)
-	if d.pairs != nil {
-		d.pairs.clear()
-	}
+	d.pairs.clear()
 	d.verify()
 }
 
 // Cases returns how many calls of [Dense.Add] have met each case. The cases
 // exist only with two sub-tables and one slot; otherwise every count is zero.
-func (d *Dense) Cases() CaseCounts {
-	if d.pairs == nil {
-		return CaseCounts{}
-	}
-	return d.pairs.cases
-}
+func (d *Dense) Cases() CaseCounts { return d.pairs.cases }
+
+// paired reports whether the shape is the paper's.
+func (d *Dense) paired() bool { return d.pairs.buckets > 0 }
 
 // ends returns the vertices of an edge in buf, or nil if it is malformed.
 func (d *Dense) ends(buf *[maxHashes]vertex, edge []int) []vertex {
@@ -153,13 +150,8 @@ func (d *Dense) othersOf(slot int) []vertex {
 	return d.others[slot*(d.hashes-1):][:d.hashes-1]
 }
 
-// addBySearch is Add in the other shapes.
-func (d *Dense) addBySearch(edge []int) []int {
-	var buf [maxHashes]vertex
-	ends := d.ends(&buf, edge)
-	if d.path = d.path[:0]; ends == nil || !d.findVacancy(ends) {
-		return d.path
-	}
+// shiftToVacancy is the rest of Add in the other shapes, after findVacancy.
+func (d *Dense) shiftToVacancy(ends []vertex) {
 	visits := d.search.visits
 	at := visits[len(visits)-1]
 	slot := int(at.bucket-1)*d.slots + d.search.occupy(at.bucket)
@@ -178,5 +170,4 @@ func (d *Dense) addBySearch(edge []int) []int {
 			others = append(others, b)
 		}
 	}
-	return d.path
 }

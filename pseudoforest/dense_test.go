@@ -51,7 +51,12 @@ func (m *denseModel) add(edge []int, askFirst bool) error {
 	if askFirst && m.Fits(edge) != want {
 		return fmt.Errorf("Fits(%v) = %t with %v", edge, !want, m.held)
 	}
-	path := m.Add(edge)
+	var path []int
+	if slot, ok := m.AddLeaf(edge[0], edge[1]); ok {
+		path = []int{slot}
+	} else {
+		path = m.Add(edge)
+	}
 	if (len(path) > 0) != want || want && len(path) != m.distance(edge) {
 		return fmt.Errorf("Add(%v) = %v with %v", edge, path, m.held)
 	}
@@ -126,6 +131,11 @@ func TestDenseRefusesBadInput(t *testing.T) {
 		for _, edge := range [][]int{nil, {0}, {0, 0, 0}, {0, 3}, {-1, 0}} {
 			if d.Fits(edge) || len(d.Add(edge)) > 0 {
 				t.Errorf("edge %v fits", edge)
+			}
+		}
+		for _, edge := range [][2]int{{0, 3}, {3, 0}, {-1, 0}} {
+			if _, ok := d.AddLeaf(edge[0], edge[1]); ok {
+				t.Errorf("edge %v is a leaf", edge)
 			}
 		}
 		if d.Remove(-1) || d.Remove(6) || d.Cases() != (pseudoforest.CaseCounts{}) {

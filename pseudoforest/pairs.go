@@ -1,6 +1,10 @@
 package pseudoforest
 
-import "math"
+import (
+	"math"
+
+	"github.com/hashindex/hashindex/internal/invariants"
+)
 
 // pairs is a Dense in the paper's shape: two sub-tables, and one slot to a
 // bucket. The slot of vertex x is x-1.
@@ -10,14 +14,14 @@ import "math"
 // tracked: copied into the link-cut trees, which answer for them from then on.
 // The target of a tracked vertex is always tracked too.
 type pairs struct {
-	links []link
+	buckets int // in each sub-table; zero in the other shapes
+	links   []link
 	// degrees counts the edges that touch each vertex, up to crowded. At a byte
 	// each they stay in the processor's cache, and most keys need nothing else.
 	degrees []uint8
 	excess  map[vertex]int // the edges beyond crowded
 	graph   graph          // exactly the edges that leave tracked vertices
 	cases   CaseCounts
-	path    []int // the result of the last add, or room for it
 }
 
 // A link is the edge that leaves a vertex, as the XOR of its two ends, or zero if
@@ -37,9 +41,9 @@ func (l link) from(x vertex) vertex { return x ^ vertex(l&^tracked) }
 
 func (l link) vacant() bool { return l&^tracked == 0 }
 
-func newPairs(vertices int) *pairs {
-	n := 1 + vertices
-	return &pairs{links: make([]link, n), degrees: make([]uint8, n), graph: graph{nodes: make(nodes, n)}, path: make([]int, 0, maxWalk)}
+func newPairs(buckets int) pairs {
+	n := 1 + 2*buckets
+	return pairs{buckets: buckets, links: make([]link, n), degrees: make([]uint8, n), graph: graph{nodes: make(nodes, n)}}
 }
 
 func (p *pairs) clear() {
@@ -47,6 +51,11 @@ func (p *pairs) clear() {
 	clear(p.degrees)
 	clear(p.excess)
 	clear(p.graph.nodes)
+}
+
+// spans reports whether both buckets exist, as none does in the other shapes.
+func (p *pairs) spans(first, second int) bool {
+	return max(uint(first), uint(second)) < uint(p.buckets)
 }
 
 // one returns 1 for true, with no jump.
@@ -57,25 +66,44 @@ func one(b bool) int32 {
 	return 0
 }
 
-// add returns the slots that make room for an edge, if it fits.
-func (p *pairs) add(u, v vertex) []int {
-	du, dv := p.degrees[u], p.degrees[v]
-	if min(du, dv) != 0 || max(du, dv) == crowded {
-		return p.addByWalking(u, v)
+// AddLeaf is the quick part of [Dense.Add] in the paper's shape. If no key has
+// one of the edge's two buckets among its own, that bucket takes the key, and
+// AddLeaf returns its slot. Otherwise it changes nothing and returns false, and
+// the caller goes on to Add. Below half load it places most keys.
+func (d *Dense) AddLeaf(first, second int) (slot int, ok bool) {
+	inlined(func() {
+		p := &d.pairs
+		if !p.spans(first, second) {
+			return
+		}
+		u, v := 1+first, 1+p.buckets+second
+		du, dv := p.degrees[u], p.degrees[v]
+		if one(du == 0)|one(dv == 0) == 0 || du|dv == crowded {
+			return
+		}
+		// Which end is new is a toss-up, so no jump depends on it.
+		p.degrees[u], p.degrees[v] = du+1, dv+1
+		p.cases[one(du|dv != 0)]++ // TwoNew or OneNew
+		x := u ^ (u^v)&-int(one(du != 0))
+		p.links[x] = link(u ^ v)
+		slot, ok = x-1, true
+	})
+	if invariants.Enabled {
+		d.verify()
 	}
-	// A new vertex takes the key. Which one is a toss-up, so no jump depends on it.
-	p.degrees[u], p.degrees[v] = du+1, dv+1
-	p.cases[one(du|dv != 0)]++ // TwoNew or OneNew
-	x := u ^ (u^v)&-one(du != 0)
-	p.links[x] = link(u ^ v)
-	return append(p.path[:0], int(x-1))
+	return slot, ok
 }
 
-func (p *pairs) addByWalking(u, v vertex) []int {
+// inlined calls f. The compiler does not count a function literal in the size of
+// the function around it, which can so be expanded in its callers.
+func inlined(f func()) { f() }
+
+// add appends to path the slots that make room for an edge, if it fits.
+func (p *pairs) add(path []int, u, v vertex) []int {
 	c, vTakes := p.classify(u, v)
 	p.cases[c]++
 	if !c.Fits() {
-		return nil
+		return path
 	}
 	p.count(u, 1)
 	p.count(v, 1)
@@ -86,10 +114,10 @@ func (p *pairs) addByWalking(u, v vertex) []int {
 		p.graph.attach(x, edge.from(x), c)
 		edge |= tracked
 	}
-	for p.path = p.path[:0]; ; { // each edge on the way to the vacancy passes to its other end
-		p.path = append(p.path, int(x-1))
+	for { // each edge on the way to the vacancy passes to its other end
+		path = append(path, int(x-1))
 		if edge, p.links[x] = p.links[x], edge; edge.vacant() {
-			return p.path
+			return path
 		}
 		x = edge.from(x)
 	}
@@ -114,25 +142,32 @@ func (p *pairs) classify(u, v vertex) (c Case, vTakes bool) {
 		}
 		x, y, lead = x^vertex(lx), y^vertex(ly), lead+one(lx != 0)-one(ly != 0)
 	}
-	cu, cv := p.find(u, v, x, y)
+	for range 2 { // tracking the second walk may reach the end of the first
+		if p.links[x] != 0 {
+			p.track(u)
+			x = u
+		}
+		if p.links[y] != 0 {
+			p.track(v)
+			y = v
+		}
+	}
+	cu, cv := p.find(x, y)
 	return caseOf(cu, cv), cu.maximal() || !cv.maximal() && p.nearerVacancy(v, u)
 }
 
-// find returns the components of u and v, from which walks led to x and y. One
-// that ended at an untracked vacancy is named by that. The other kind is tracked.
-func (p *pairs) find(u, v, x, y vertex) (cu, cv component) {
-	if p.links[x] == 0 {
-		if p.track(v); p.links[x] == 0 {
-			cv, _ = p.graph.find(v, v)
-			return component(x), cv
-		}
+// find returns the components of two vertices, of which one at least is tracked.
+// One that is not must be vacant, and is its component's name.
+func (p *pairs) find(x, y vertex) (cx, cy component) {
+	switch {
+	case p.links[x] == 0:
+		cy, _ = p.graph.find(y, y)
+		return component(x), cy
+	case p.links[y] == 0:
+		cx, _ = p.graph.find(x, x)
+		return cx, component(y)
 	}
-	if p.track(u); p.links[y] == 0 {
-		cu, _ = p.graph.find(u, u)
-		return cu, component(y)
-	}
-	p.track(v)
-	return p.graph.find(u, v)
+	return p.graph.find(x, y)
 }
 
 // track copies x, and every vertex that it leads to, into the trees. A removal

@@ -97,7 +97,11 @@ func TestACrowdedBucketIsNewOnlyWhenItsLastEdgeHasGone(t *testing.T) {
 	for round := range uint64(2) {
 		var slots []int
 		for b := range spokes {
-			slots = append(slots, d.Add([]int{0, b})...)
+			if slot, ok := d.AddLeaf(0, b); ok {
+				slots = append(slots, slot)
+			} else {
+				slots = append(slots, d.Add([]int{0, b})...)
+			}
 		}
 		for _, slot := range slots {
 			if err := d.pairs.check(); err != nil || !d.Remove(slot) {
@@ -133,7 +137,7 @@ func TestChecksNoticeDamage(t *testing.T) {
 		if err := d.pairs.check(); err != nil {
 			t.Fatal(err)
 		}
-		if damage(d.pairs); d.pairs.check() == nil {
+		if damage(&d.pairs); d.pairs.check() == nil {
 			t.Errorf("%s: not noticed", name)
 		}
 	}
