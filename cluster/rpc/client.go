@@ -2,6 +2,7 @@ package rpc
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -39,6 +40,14 @@ type ClientConfig struct {
 	// call, so the token can change while the client runs.
 	CurrentToken func() string
 
+	// CurrentTLS, if not nil, takes the place of TLS. It is asked for each
+	// connection, and must always give the same ServerName.
+	CurrentTLS func() *tls.Config
+
+	// Direct carries calls on connections of their own, at about half of gRPC's
+	// cost, if the server admits them. Options do not apply to those calls.
+	Direct bool
+
 	// Insecure lets a Token go without TLS to an address beyond loopback.
 	Insecure bool
 
@@ -69,15 +78,17 @@ var reconnection = grpc.ConnectParams{
 	MinConnectTimeout: 5 * time.Second,
 }
 
-// A Client is the [cluster.Backend] of one [Server], over one connection. It is
-// safe for concurrent use. Outside a [Pool], only a deadline ends a call to a
-// frozen worker.
+// A Client is the [cluster.Backend] of one [Server], over one gRPC connection and
+// any direct ones. It is safe for concurrent use. Outside a [Pool], only a deadline
+// ends a call to a frozen worker.
 type Client[Q, R any] struct {
 	conn      *grpc.ClientConn
 	worker    wire.WorkerClient
 	codecs    Codecs[Q, R]
 	maxResult int64
 	collect   bool
+	direct    *directs           // or nil
+	end       context.CancelFunc // closes them
 
 	calls atomic.Int64  // under way
 	heard atomic.Uint64 // messages received, each a sign of life
@@ -101,14 +112,21 @@ func NewClient[Q, R any](cfg ClientConfig, addr string, codecs Codecs[Q, R]) (*C
 		grpc.WithDisableRetry(), // the coordinator retries, on another worker
 		grpc.WithNoProxy(),
 	}
-	if cfg.TLS != nil { // which yields 16 KiB at a time, and has gRPC keep a buffer for each connection
-		options = append(options, grpc.WithTransportCredentials(credentials.NewTLS(cfg.TLS)))
-	} else {
-		options = append(options, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithReadBufferSize(socketBytes))
+	transport, authority := insecure.NewCredentials(), addr
+	if fixed := cfg.TLS; cfg.CurrentTLS == nil && fixed != nil {
+		cfg.CurrentTLS = func() *tls.Config { return fixed }
 	}
-	if token := tokenOf(cfg.Token, cfg.CurrentToken); token != nil {
+	if cfg.CurrentTLS != nil {
+		first := cfg.CurrentTLS()
+		transport, authority = latestTLS{credentials.NewTLS(first), cfg.CurrentTLS}, cmp.Or(first.ServerName, addr)
+	} else { // TLS yields only 16 KiB at a time, and has gRPC keep a buffer for each connection
+		options = append(options, grpc.WithReadBufferSize(socketBytes))
+	}
+	options = append(options, grpc.WithTransportCredentials(transport))
+	token := tokenOf(cfg.Token, cfg.CurrentToken)
+	if token != nil {
 		host, _, _ := net.SplitHostPort(addr)
-		if cfg.TLS == nil && !cfg.Insecure && !access.IsLoopback(host) {
+		if cfg.CurrentTLS == nil && !cfg.Insecure && !access.IsLoopback(host) {
 			return nil, fmt.Errorf("rpc: %s is not a loopback address, and the token would go there without TLS", addr)
 		}
 		options = append(options, grpc.WithPerRPCCredentials(bearer(token)))
@@ -119,14 +137,32 @@ func NewClient[Q, R any](cfg ClientConfig, addr string, codecs Codecs[Q, R]) (*C
 	if err != nil {
 		return nil, fmt.Errorf("rpc: %w", err)
 	}
-	return &Client[Q, R]{
+	life, end := context.WithCancel(context.Background())
+	c := &Client[Q, R]{
 		conn:      conn,
 		worker:    wire.NewWorkerClient(conn),
 		codecs:    codecs.orJSON(),
 		maxResult: min(cfg.MaxResultBytes, math.MaxInt),
 		collect:   cfg.CollectGarbage,
-	}, nil
+		end:       end,
+	}
+	if cfg.Direct {
+		c.direct = &directs{addr: addr, authority: authority, transport: transport, token: token, heard: &c.heard, life: life}
+	}
+	return c, nil
 }
+
+// latestTLS makes each connection with the config of the moment.
+type latestTLS struct {
+	credentials.TransportCredentials
+	current func() *tls.Config
+}
+
+func (l latestTLS) ClientHandshake(ctx context.Context, authority string, conn net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	return credentials.NewTLS(l.current()).ClientHandshake(ctx, authority, conn)
+}
+
+func (l latestTLS) Clone() credentials.TransportCredentials { return l }
 
 type bearer func() string
 
@@ -140,6 +176,7 @@ func (bearer) RequireTransportSecurity() bool { return false } // NewClient has 
 // It may be repeated, and always returns nil.
 func (c *Client[Q, R]) Close() error {
 	_ = c.conn.Close() // fails only when repeated
+	c.end()
 	return nil
 }
 
@@ -152,40 +189,50 @@ func (c *Client[Q, R]) Serve(ctx context.Context, query Q, segments []string) (r
 		return resp, err
 	}
 	termsToWire(ctx, request)
-	call, cancel := context.WithCancel(ctx)
-	defer cancel()
-	stream, err := c.worker.Serve(call, request, gathering)
-	if err != nil {
-		return resp, transportError(ctx, err)
-	}
-
 	result := &gatherer{limit: c.maxResult, collect: c.collect}
 	result.data, _ = ctx.Value(bufferKey{}).([]byte)
 	result.budget, _ = ctx.Value(budgetKey{}).(Budget)
 	defer func() { result.end(err != nil) }()
-	reply := &result.reply
-	for reply.Report == nil {
-		if err := stream.RecvMsg(result); err != nil {
-			return resp, transportError(ctx, err)
-		}
-		c.heard.Add(1)
-		if reply.Failure != nil {
-			_, _ = stream.Recv() // the status, which says less
-			return resp, failureFromWire(reply.Failure)
-		}
-		if err := result.add(); err != nil {
-			return resp, err
-		}
+	if err = errNotDirect; c.direct != nil {
+		err = c.direct.call(ctx, request, result)
 	}
-	if int64(len(result.data)) != result.size {
+	if err == errNotDirect {
+		err = c.stream(ctx, request, result)
+	}
+	switch {
+	case err != nil:
+		return resp, err
+	case result.reply.Failure != nil:
+		return resp, failureFromWire(result.reply.Failure)
+	case int64(len(result.data)) != result.size:
 		return resp, errBrokenResult
 	}
-	_, _ = stream.Recv() // the answer is whole; this spares resetting the stream
 	if resp.Value, err = c.codecs.Result.Decode(result.data); err != nil {
 		return cluster.Response[R]{}, fmt.Errorf("rpc: decoding the result: %w", err)
 	}
-	resp.Report = reportFromWire(reply.Report)
+	resp.Report = reportFromWire(result.reply.Report)
 	return resp, nil
+}
+
+// stream sends a request by gRPC, and gathers the replies up to the last.
+func (c *Client[Q, R]) stream(ctx context.Context, request *wire.Request, result *gatherer) error {
+	call, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := c.worker.Serve(call, request, gathering)
+	if err != nil {
+		return transportError(ctx, err)
+	}
+	for !result.done() {
+		if err := stream.RecvMsg(result); err != nil {
+			return transportError(ctx, err)
+		}
+		c.heard.Add(1)
+		if err := result.add(); err != nil {
+			return err
+		}
+	}
+	_, _ = stream.Recv() // the status says no more; this spares resetting the stream
+	return nil
 }
 
 func (c *Client[Q, R]) request(query Q, segments []string) (*wire.Request, error) {

@@ -25,6 +25,15 @@
 // the pieces in one allocation, which a [Budget] can refuse, or in the buffer
 // of [WithBuffer].
 //
+// # Direct connections
+//
+// gRPC copies each byte three times, and passes each call among several goroutines.
+// If both ends set Direct, a call instead has a connection to itself, on the same
+// port: a result goes from the cache to the socket, and from the socket to its
+// place. A client keeps up to 64 of them, and closes one within 30 seconds of its
+// last use. gRPC carries the health checks, the calls beyond those 64, and every
+// call to a server that admits none.
+//
 // # Failure
 //
 // A worker that dies fails its calls at once with [cluster.ErrUnavailable], and the

@@ -113,8 +113,14 @@ func unmarshalReply(message mem.BufferSlice, reply *wire.Reply) error {
 	return nil
 }
 
+// done reports whether the latest reply is the call's last.
+func (g *gatherer) done() bool { return g.reply.Report != nil || g.reply.Failure != nil }
+
 // add takes in the pieces of the latest reply.
 func (g *gatherer) add() error {
+	if g.reply.Failure != nil {
+		return nil
+	}
 	if !g.begun {
 		if err := g.begin(); err != nil {
 			return err

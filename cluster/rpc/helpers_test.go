@@ -3,6 +3,7 @@ package rpc_test
 import (
 	"context"
 	"errors"
+	"strings"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -49,8 +50,12 @@ func held() (backend backendFunc, arrived, release chan struct{}) {
 	}, arrived, release
 }
 
+// isDirect reports whether a test is to use direct connections, which its name says.
+func isDirect(t testing.TB) bool { return strings.Contains(t.Name(), "/direct") }
+
 func serve[Q, R any](t testing.TB, cfg rpc.ServerConfig, backend cluster.Backend[Q, R], codecs rpc.Codecs[Q, R]) (*rpc.Server, string) {
 	t.Helper()
+	cfg.Direct = cfg.Direct || isDirect(t)
 	server, err := rpc.NewServer(cfg, backend, codecs)
 	must(t, err)
 	listener := nettest.Listen(t)
@@ -61,6 +66,7 @@ func serve[Q, R any](t testing.TB, cfg rpc.ServerConfig, backend cluster.Backend
 
 func dial[Q, R any](t testing.TB, cfg rpc.ClientConfig, addr string, codecs rpc.Codecs[Q, R]) *rpc.Client[Q, R] {
 	t.Helper()
+	cfg.Direct = cfg.Direct || isDirect(t)
 	c, err := rpc.NewClient(cfg, addr, codecs)
 	must(t, err)
 	t.Cleanup(func() { must(t, c.Close()) })

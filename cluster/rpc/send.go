@@ -1,6 +1,8 @@
 package rpc
 
 import (
+	"cmp"
+	"iter"
 	"sync/atomic"
 
 	"google.golang.org/grpc"
@@ -75,30 +77,50 @@ func (c lendCodec) Marshal(message any) (mem.BufferSlice, error) {
 	return out, nil
 }
 
-// sendPieces sends parts in messages of pieceBytes, the last excepted. It returns
-// once they are written, so that their segments count as in use until then.
-func sendPieces(stream wire.Worker_ServeServer, size int64, parts [][]byte) error {
-	lent := &loan{repaid: make(chan struct{})}
-	lent.out.Store(1)
-	reply, room := &wire.Reply{Size: uint64(size)}, pieceBytes
-	for _, part := range parts {
-		for len(part) > 0 {
-			n := min(len(part), room)
-			reply.Data, part = append(reply.Data, part[:n]), part[n:]
-			room, size = room-n, size-int64(n)
-			if room == 0 || size == 0 {
-				if err := stream.SendMsg(lentReply{reply, lent}); err != nil {
-					return err
+// pieces cuts parts into runs of n bytes, the last excepted.
+func pieces(parts [][]byte, n int) iter.Seq[[][]byte] {
+	return func(yield func([][]byte) bool) {
+		var piece [][]byte
+		room := n
+		for _, part := range parts {
+			for len(part) > 0 {
+				taken := min(len(part), room)
+				piece, part, room = append(piece, part[:taken]), part[taken:], room-taken
+				if room == 0 {
+					if !yield(piece) {
+						return
+					}
+					piece, room = nil, n
 				}
-				reply, room = &wire.Reply{}, pieceBytes
 			}
 		}
+		if piece != nil {
+			yield(piece)
+		}
+	}
+}
+
+// A streamSender sends replies by gRPC.
+type streamSender struct{ wire.Worker_ServeServer }
+
+func (s streamSender) sendLast(reply *wire.Reply, status error) error {
+	return cmp.Or(s.Send(reply), status)
+}
+
+func (s streamSender) sendLarge(size int64, parts [][]byte) error {
+	lent := &loan{repaid: make(chan struct{})}
+	lent.out.Store(1)
+	for piece := range pieces(parts, pieceBytes) {
+		if err := s.SendMsg(lentReply{&wire.Reply{Size: uint64(size), Data: piece}, lent}); err != nil {
+			return err
+		}
+		size = 0 // only the first has it
 	}
 	lent.Put(nil)
 	select {
 	case <-lent.repaid:
 		return nil
-	case <-stream.Context().Done():
-		return stream.Context().Err()
+	case <-s.Context().Done():
+		return s.Context().Err()
 	}
 }

@@ -6,16 +6,15 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"net"
-	"runtime/debug"
 	"sync"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/health"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
@@ -57,6 +56,10 @@ type ServerConfig struct {
 	// call, so the token can change while the server runs.
 	CurrentToken func() string
 
+	// Direct admits the direct connections of clients that ask for them. TLS
+	// and the token apply to their calls, but Options do not.
+	Direct bool
+
 	// Logger hears of panics. nil means none.
 	Logger *slog.Logger
 
@@ -70,6 +73,7 @@ type Server struct {
 	grpc   *grpc.Server
 	health *health.Server
 	log    *slog.Logger
+	token  func() string // or nil
 
 	mu       sync.Mutex
 	draining bool
@@ -99,21 +103,24 @@ func NewServer[Q, R any](cfg ServerConfig, backend cluster.Backend[Q, R], codecs
 		// A coordinator that freezes must not hold segments for ever.
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 10 * time.Second, Timeout: 20 * time.Second}),
 	}
+	s := &Server{health: health.NewServer(), log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), token: tokenOf(cfg.Token, cfg.CurrentToken)}
+	calls := &service[Q, R]{server: s, backend: backend, codecs: codecs.orJSON()}
+	transport := insecure.NewCredentials()
 	if cfg.TLS != nil {
-		options = append(options, grpc.Creds(credentials.NewTLS(cfg.TLS)))
+		transport = credentials.NewTLS(cfg.TLS)
 	}
-	if token := tokenOf(cfg.Token, cfg.CurrentToken); token != nil {
-		options = append(options, grpc.InTapHandle(requireToken(token)))
+	if cfg.Direct {
+		transport = dispatcher{transport, calls.serveDirect}
 	}
-	s := &Server{
-		grpc:   grpc.NewServer(append(options, cfg.Options...)...),
-		health: health.NewServer(),
-		log:    cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+	options = append(options, grpc.Creds(transport))
+	if s.token != nil {
+		options = append(options, grpc.InTapHandle(requireToken(s.token)))
 	}
+	s.grpc = grpc.NewServer(append(options, cfg.Options...)...)
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	s.health.SetServingStatus(wire.Worker_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_SERVING)
 	healthpb.RegisterHealthServer(s.grpc, healthService{s.health, s.stopping})
-	wire.RegisterWorkerServer(s.grpc, &service[Q, R]{server: s, backend: backend, codecs: codecs.orJSON()})
+	wire.RegisterWorkerServer(s.grpc, calls)
 	return s, nil
 }
 
@@ -204,77 +211,4 @@ func (h healthService) Watch(request *healthpb.HealthCheckRequest, stream health
 	defer cancel()
 	defer context.AfterFunc(h.stopping, cancel)()
 	return h.Server.Watch(request, healthWatch{stream, ctx})
-}
-
-type service[Q, R any] struct {
-	wire.UnimplementedWorkerServer
-	server  *Server
-	backend cluster.Backend[Q, R]
-	codecs  Codecs[Q, R]
-}
-
-func (s *service[Q, R]) Serve(request *wire.Request, stream wire.Worker_ServeServer) error {
-	err := cluster.ErrDraining
-	if s.server.enter() {
-		defer s.server.calls.Done()
-		err = s.answer(request, stream)
-	}
-	if err == nil {
-		return nil
-	}
-	if p, ok := errors.AsType[*cluster.PanicError](err); ok {
-		s.server.log.Error("a query panicked", "error", err, "stack", string(p.Stack))
-	}
-	if err := stream.Context().Err(); err != nil {
-		return status.FromContextError(err).Err()
-	}
-	failure, code := failureToWire(err)
-	if err := stream.Send(&wire.Reply{Failure: failure}); err != nil {
-		return err
-	}
-	return status.Errorf(code, "%.256s", failure.Message)
-}
-
-// answer sends the result and the report, unless it returns an error.
-func (s *service[Q, R]) answer(request *wire.Request, stream wire.Worker_ServeServer) (err error) {
-	defer func() {
-		if v := recover(); v != nil { // in a codec, or a backend that is not a Worker
-			err = &cluster.PanicError{Value: v, Stack: debug.Stack()}
-		}
-	}()
-	query, err := s.codecs.Query.Decode(request.Query)
-	if err != nil {
-		return fmt.Errorf("rpc: decoding the query: %w: %w", err, fs.ErrInvalid)
-	}
-	ids := make([]string, len(request.Segments))
-	for i, id := range request.Segments {
-		ids[i] = string(id)
-	}
-
-	last := &wire.Reply{}
-	send := func(value R) error {
-		parts, err := s.codecs.Result.Encode(value)
-		if err != nil {
-			return fmt.Errorf("rpc: encoding the result: %w", err)
-		}
-		size := totalLen(parts)
-		if size > smallBytes {
-			return sendPieces(stream, size, parts)
-		}
-		last.Size, last.Data = uint64(size), parts // a call's first Send never waits
-		return nil
-	}
-	var resp cluster.Response[R]
-	ctx := termsFromWire(stream.Context(), request)
-	// Not an interface: a type that embeds a Worker must have its own Serve called.
-	if worker, ok := s.backend.(*cluster.Worker[Q, R]); ok {
-		resp, err = worker.Lend(ctx, query, ids, send)
-	} else if resp, err = s.backend.Serve(ctx, query, ids); err == nil {
-		err = send(resp.Value)
-	}
-	if err != nil {
-		return err
-	}
-	last.Report = reportToWire(&resp.Report)
-	return stream.Send(last)
 }

@@ -11,8 +11,9 @@ import (
 
 // BenchmarkCall times both ends of a call, with 16 at once for each CPU.
 func BenchmarkCall(b *testing.B) {
-	for _, size := range []int{4 << 10, 1 << 20} {
-		b.Run(fmt.Sprint("bytes=", size), func(b *testing.B) {
+	for i, way := range []string{"grpc", "direct", "grpc", "direct"} {
+		size := []int{4 << 10, 1 << 20}[i/2]
+		b.Run(fmt.Sprintf("bytes=%d/%s", size, way), func(b *testing.B) {
 			page, ids := make([]byte, size), []string{"a"}
 			c := connect(b, backendFunc(func(context.Context, []byte, []string) (response, error) { return response{Value: page}, nil }))
 			ctx, cancel := context.WithTimeout(b.Context(), time.Hour)
