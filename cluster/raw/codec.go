@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 
+	"github.com/hashindex/hashindex/cluster/internal/derived"
 	"github.com/hashindex/hashindex/cluster/rpc"
 )
 
@@ -12,9 +13,16 @@ import (
 //
 //	query:  count, then each range's offset and length
 //	result: count, the segment's size, each part's length, then the parts
+//
+// Two more tags begin only queries. After tagDerived comes one of the above, whose
+// ids package object made. After tagQuestion comes a question, which is answered as
+// a read of one part. A worker that predates them refuses both with errMalformed,
+// before it reads anything, so that error's text is part of the protocol.
 const (
-	tagOther = 'o'
-	tagRead  = 'r'
+	tagOther    = 'o'
+	tagRead     = 'r'
+	tagDerived  = 'd'
+	tagQuestion = 'q'
 )
 
 var (
@@ -34,13 +42,9 @@ func orJSON[T any](codec rpc.Codec[T]) rpc.Codec[T] {
 	return codec
 }
 
-func encodeOther[T any](codec rpc.Codec[T], value T) ([][]byte, error) {
+func encodeOther[T any](header []byte, codec rpc.Codec[T], value T) ([][]byte, error) {
 	parts, err := codec.Encode(value)
-	return append([][]byte{otherHeader}, parts...), err
-}
-
-func readHeader(count, numbers int) []byte {
-	return append(make([]byte, 0, 2+8*numbers), tagRead, byte(count))
+	return append([][]byte{header}, parts...), err
 }
 
 func appendNumber(b []byte, n int64) []byte { return binary.LittleEndian.AppendUint64(b, uint64(n)) }
@@ -51,10 +55,17 @@ func number(data []byte, i int) int64 { return int64(binary.LittleEndian.Uint64(
 type queryCodec[Q any] struct{ next rpc.Codec[Q] }
 
 func (c queryCodec[Q]) Encode(query Query[Q]) ([][]byte, error) {
-	if !query.read {
-		return encodeOther(c.next, query.other)
+	if query.Segmentless() {
+		return [][]byte{{tagQuestion}, query.question}, nil
 	}
-	data := readHeader(len(query.ranges), 2*len(query.ranges))
+	data := make([]byte, 0, 3+16*len(query.ranges))
+	if query.mark != derived.None {
+		data = append(data, tagDerived)
+	}
+	if !query.read {
+		return encodeOther(append(data, tagOther), c.next, query.other)
+	}
+	data = append(data, tagRead, byte(len(query.ranges)))
 	for _, r := range query.ranges {
 		data = appendNumber(appendNumber(data, r.Offset), r.Length)
 	}
@@ -62,6 +73,12 @@ func (c queryCodec[Q]) Encode(query Query[Q]) ([][]byte, error) {
 }
 
 func (c queryCodec[Q]) Decode(data []byte) (query Query[Q], err error) {
+	if len(data) > 0 && data[0] == tagQuestion {
+		return Query[Q]{question: data[1:]}, nil
+	}
+	if len(data) > 0 && data[0] == tagDerived {
+		query.mark, data = derived.Made, data[1:]
+	}
 	if len(data) > 0 && data[0] == tagOther {
 		query.other, err = c.next.Decode(data[1:])
 		return query, err
@@ -80,10 +97,10 @@ type resultCodec[R any] struct{ next rpc.Codec[R] }
 
 func (c resultCodec[R]) Encode(result Result[R]) ([][]byte, error) {
 	if result.excerpt == nil {
-		return encodeOther(c.next, result.other)
+		return encodeOther(otherHeader, c.next, result.other)
 	}
 	parts := result.excerpt.Parts
-	header := appendNumber(readHeader(len(parts), 1+len(parts)), result.excerpt.Size)
+	header := appendNumber(append(make([]byte, 0, 10+8*len(parts)), tagRead, byte(len(parts))), result.excerpt.Size)
 	for _, part := range parts {
 		header = appendNumber(header, int64(len(part)))
 	}

@@ -13,6 +13,7 @@ import (
 	"io/fs"
 
 	"github.com/hashindex/hashindex/cluster"
+	"github.com/hashindex/hashindex/cluster/internal/derived"
 )
 
 // MaxRanges is the most ranges in one read.
@@ -61,6 +62,9 @@ type Query[Q any] struct {
 	read   bool
 	ranges []Range
 	other  Q
+
+	mark     derived.Mark // of its ids
+	question []byte       // not nil if it is neither, but from [Runner.Ask]
 }
 
 // A Result is either an [Excerpt] or an R.
@@ -74,6 +78,8 @@ type Result[R any] struct {
 func Handler[Q, R any](next cluster.Handler[Q, R]) cluster.Handler[Query[Q], Result[R]] {
 	return func(ctx context.Context, query Query[Q], segments []cluster.Segment) (result Result[R], err error) {
 		switch {
+		case query.Segmentless():
+			err = errUnknownQuery
 		case query.read:
 			data := segments[0].Data
 			result.excerpt = &Excerpt{Size: int64(len(data)), Parts: make([][]byte, len(query.ranges))}
@@ -110,9 +116,10 @@ func (r Runner[Q, R]) Read(ctx context.Context, id string, ranges ...Range) (clu
 	if err := checkRanges(ranges); err != nil {
 		return none, err
 	}
-	result, err := r.coordinator.Do(ctx, Query[Q]{read: true, ranges: ranges}, id)
+	mark := derived.Of(ctx)
+	result, err := r.coordinator.Do(ctx, Query[Q]{read: true, ranges: ranges, mark: mark}, id)
 	if err != nil {
-		return none, err
+		return none, explain(mark, err)
 	}
 	excerpt := result.Value.excerpt
 	if excerpt == nil || len(excerpt.Parts) != len(ranges) {
@@ -128,15 +135,17 @@ func (r Runner[Q, R]) Read(ctx context.Context, id string, ranges ...Range) (clu
 
 // Do is [cluster.Coordinator.Do] for the wrapped handler.
 func (r Runner[Q, R]) Do(ctx context.Context, query Q, segments ...string) (cluster.Result[R], error) {
-	result, err := r.coordinator.Do(ctx, Query[Q]{other: query}, segments...)
-	return unwrap(result), err
+	mark := derived.Of(ctx)
+	result, err := r.coordinator.Do(ctx, Query[Q]{other: query, mark: mark}, segments...)
+	return unwrap(result), explain(mark, err)
 }
 
 // Scatter is [cluster.Coordinator.Scatter] for the wrapped handler.
 func (r Runner[Q, R]) Scatter(ctx context.Context, query Q, segments []string) ([]cluster.Result[R], error) {
-	wrapped, err := r.coordinator.Scatter(ctx, Query[Q]{other: query}, segments)
+	mark := derived.Of(ctx)
+	wrapped, err := r.coordinator.Scatter(ctx, Query[Q]{other: query, mark: mark}, segments)
 	if err != nil {
-		return nil, err
+		return nil, explain(mark, err)
 	}
 	results := make([]cluster.Result[R], len(wrapped))
 	for i, result := range wrapped {
