@@ -71,6 +71,7 @@ type Cache struct {
 	}
 	start       time.Time // of the clock that dates beliefs
 	unsupported atomic.Pointer[refusal]
+	buffers     sync.Pool // of *[]byte, each with room for a page
 
 	mu      sync.Mutex
 	beliefs beliefs

@@ -1,7 +1,6 @@
 package object
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -13,6 +12,7 @@ import (
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/internal/derived"
 	"github.com/hashindex/hashindex/cluster/raw"
+	"github.com/hashindex/hashindex/cluster/rpc"
 )
 
 // A Budget bounds the memory of reads. A read calls it only from the goroutine
@@ -46,19 +46,25 @@ type Stream struct {
 	cancel context.CancelFunc // nil for a read of one page
 	info   Info
 	budget Budget
-	held   int64 // of budget: for data, and a page for each of ahead
+	held   int64 // of budget: for piece, and a page for each of ahead
 
-	data      []byte   // in hand, and not yet written
+	piece     piece    // in hand, and not yet written
 	ahead     []*fetch // the pages after it, in order
 	next, end int64    // what is not yet asked for
 	err       error    // that ended it
 }
 
-// A fetch is the read of the part of one page that lies in a stream's range.
+// A piece is the part of one page that lies in a stream's range.
+type piece struct {
+	data   []byte
+	buffer *[]byte // that data points into, from Cache.buffers; or nil
+}
+
+// A fetch is the read of a piece before it is needed.
 type fetch struct {
 	start, end int64
-	done       chan struct{} // closed once data or err is set
-	data       []byte
+	done       chan struct{} // closed once piece or err is set
+	piece      piece
 	err        error
 }
 
@@ -83,7 +89,7 @@ func (c *Cache) Open(ctx context.Context, info Info, offset, length int64, budge
 	}
 	start, end := s.advance()
 	need := c.cfg.PageBytes
-	if end == s.end {
+	if end == s.end && !c.pooled(length) {
 		need = length
 	}
 	if err := budget.Reserve(need); err != nil {
@@ -94,15 +100,15 @@ func (c *Cache) Open(ctx context.Context, info Info, offset, length int64, budge
 		s.ctx, s.cancel = context.WithCancel(ctx)
 		s.readAhead()
 	}
-	result, err := s.read(start, end)
+	result, err := s.read(start, end, &s.piece)
 	if err != nil {
 		_ = s.Close() // always nil
 		return nil, err
 	}
-	s.Worker, s.Hit, s.data = result.Worker, result.Hit, result.Value.Parts[0]
+	s.Worker, s.Hit = result.Worker, result.Hit
 	// A part of a page in this process keeps all of it in memory, even once evicted.
 	if rest := result.Value.Size - need; rest > 0 && !s.spare(rest) {
-		s.data = slices.Clone(s.data)
+		s.piece.data = slices.Clone(s.piece.data)
 	}
 	return s, nil
 }
@@ -130,7 +136,7 @@ func (s *Stream) readAhead() {
 		s.ahead = append(s.ahead, f)
 		go func() {
 			defer close(f.done)
-			f.data, f.err = s.bytes(f.start, f.end)
+			_, f.err = s.read(f.start, f.end, &f.piece)
 		}()
 	}
 }
@@ -138,27 +144,27 @@ func (s *Stream) readAhead() {
 // WriteTo writes the rest of the range, a page at a time. w must not change or keep
 // what it is given. If the version leaves the store, the error is [ErrChanged].
 func (s *Stream) WriteTo(w io.Writer) (written int64, err error) {
-	for s.err == nil && len(s.data) > 0 {
-		n, err := w.Write(s.data)
-		if written += int64(n); err == nil && n < len(s.data) {
+	for s.err == nil && len(s.piece.data) > 0 {
+		n, err := w.Write(s.piece.data)
+		if written += int64(n); err == nil && n < len(s.piece.data) {
 			err = io.ErrShortWrite
 		}
-		if s.data, s.err = nil, err; err == nil {
-			s.data, s.err = s.nextPage()
+		s.cache.drop(&s.piece)
+		if s.err = err; err == nil {
+			s.err = s.nextPiece()
 		}
 	}
 	return written, s.err
 }
 
-// nextPage returns nothing at the end of the range.
-func (s *Stream) nextPage() ([]byte, error) {
+// nextPiece leaves s.piece empty at the end of the range.
+func (s *Stream) nextPiece() (err error) {
 	if len(s.ahead) == 0 {
-		if s.next == s.end {
-			return nil, nil
+		if start, end := s.advance(); start < end {
+			s.readAhead()
+			_, err = s.read(start, end, &s.piece)
 		}
-		start, end := s.advance()
-		s.readAhead()
-		return s.bytes(start, end)
+		return err
 	}
 	f := s.ahead[0]
 	s.ahead = slices.Delete(s.ahead, 0, 1)
@@ -168,12 +174,13 @@ func (s *Stream) nextPage() ([]byte, error) {
 	select {
 	case <-f.done:
 		if f.err != nil { // perhaps long ago, while the client paused
-			return s.bytes(f.start, f.end)
+			_, f.err = s.read(f.start, f.end, &f.piece)
 		}
 	default:
 		<-f.done
 	}
-	return f.data, f.err
+	s.piece = f.piece
+	return f.err
 }
 
 // Close ends the read, and gives back its budget. It may be repeated, and always returns nil.
@@ -181,32 +188,64 @@ func (s *Stream) Close() error {
 	if s.cancel != nil {
 		s.cancel()
 	}
+	s.cache.drop(&s.piece)
 	for _, f := range s.ahead {
 		<-f.done
+		s.cache.drop(&f.piece)
 	}
 	if s.held > 0 {
 		s.budget.Release(s.held)
 	}
-	s.data, s.ahead, s.held, s.err = nil, nil, 0, fs.ErrClosed
+	s.ahead, s.held, s.err = nil, 0, fs.ErrClosed
 	return nil
 }
 
-func (s *Stream) bytes(start, end int64) ([]byte, error) {
-	result, err := s.read(start, end)
-	if err != nil {
-		return nil, err
-	}
-	return result.Value.Parts[0], nil
-}
-
-// read returns a part of one page. It may run on any goroutine.
-func (s *Stream) read(start, end int64) (cluster.Result[raw.Excerpt], error) {
+// read fetches a piece. It may run on any goroutine.
+func (s *Stream) read(start, end int64, into *piece) (cluster.Result[raw.Excerpt], error) {
 	c := s.cache
-	p := page{key: s.info.Key, etag: s.info.ETag, offset: start - start%c.cfg.PageBytes}
-	p.length = min(c.cfg.PageBytes, s.info.Size-p.offset)
-	id, part := p.id(), raw.Range{Offset: start - p.offset, Length: end - start}
 	ctx, cancel := context.WithTimeout(s.ctx, c.cfg.Timeout)
 	defer cancel()
+	if c.pooled(end - start) {
+		into.buffer = c.buffer()
+		ctx = rpc.WithBuffer(ctx, *into.buffer)
+	}
+	result, err := c.readPage(ctx, &s.info, start, end)
+	// An encoded result begins with a tag, so a buffer that begins with none is unused.
+	if err != nil || into.buffer != nil && (*into.buffer)[0] == 0 {
+		c.drop(into)
+	}
+	if err == nil {
+		into.data = result.Value.Parts[0]
+	}
+	return result, err
+}
+
+// pooled reports whether a piece is worth a buffer of a whole page, which spares
+// making one for what comes from another process.
+func (c *Cache) pooled(length int64) bool { return length >= c.cfg.PageBytes/4 }
+
+func (c *Cache) buffer() *[]byte {
+	buffer, ok := c.buffers.Get().(*[]byte)
+	if !ok {
+		const header = 64 // of an encoded result
+		buffer = new(make([]byte, header+c.cfg.PageBytes))
+	}
+	(*buffer)[0] = 0
+	return buffer
+}
+
+func (c *Cache) drop(p *piece) {
+	if p.buffer != nil {
+		c.buffers.Put(p.buffer)
+	}
+	*p = piece{}
+}
+
+// readPage returns a range of a version that lies within one page.
+func (c *Cache) readPage(ctx context.Context, info *Info, start, end int64) (cluster.Result[raw.Excerpt], error) {
+	p := page{key: info.Key, etag: info.ETag, offset: start - start%c.cfg.PageBytes}
+	p.length = min(c.cfg.PageBytes, info.Size-p.offset)
+	id, part := p.id(), raw.Range{Offset: start - p.offset, Length: end - start}
 	result, err := c.runner.Read(derived.With(ctx, derived.Made), id, part)
 	if errors.Is(err, fs.ErrNotExist) {
 		// Either the version has gone, or that worker's store differs from the others'.
@@ -222,32 +261,4 @@ func (s *Stream) read(start, end int64) (cluster.Result[raw.Excerpt], error) {
 		err = fmt.Errorf("object: worker %q has %d bytes for page %q", result.Worker, result.Value.Size, id)
 	}
 	return result, err
-}
-
-// ReaderAt returns the version that a key has now, for any number of concurrent
-// calls to ReadAt. They fail once ctx ends, and with [ErrChanged] if they need a
-// page of a version that has gone.
-func (c *Cache) ReaderAt(ctx context.Context, key string) (*io.SectionReader, error) {
-	info, err := c.Stat(ctx, key)
-	if err != nil {
-		return nil, err
-	}
-	return io.NewSectionReader(&readerAt{c, ctx, info}, 0, info.Size), nil
-}
-
-// A readerAt leaves it to an io.SectionReader to keep reads within the object.
-type readerAt struct {
-	cache *Cache
-	ctx   context.Context
-	info  Info
-}
-
-func (r *readerAt) ReadAt(p []byte, offset int64) (int, error) {
-	s, err := r.cache.Open(r.ctx, r.info, offset, int64(len(p)), nil)
-	if err != nil {
-		return 0, err
-	}
-	defer func() { _ = s.Close() }() // always nil
-	n, err := s.WriteTo(bytes.NewBuffer(p[:0]))
-	return int(n), err
 }

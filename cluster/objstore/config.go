@@ -1,32 +1,35 @@
 package objstore
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"strings"
 
-	"github.com/minio/minio-go/v7"
-	"github.com/minio/minio-go/v7/pkg/credentials"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 )
 
 // Config configures a [Store]. The zero value reads a public bucket of Amazon
 // S3, unsigned. Nothing is taken from the AWS_* environment variables unless
-// CloudCredentials is set.
+// Profile or CloudCredentials is set.
 type Config struct {
 	// Endpoint is the service's URL, such as "http://127.0.0.1:9000". "" means
 	// Amazon S3.
 	Endpoint string
 
-	// Region is the bucket's. "" means that the service is asked for it.
+	// Region is the bucket's. "" means that the service is asked for it. If the
+	// service names another at the start, that one is used.
 	Region string
 
 	// AccessKey and SecretKey sign requests, and are set together or not at
 	// all. SessionToken goes with temporary keys.
 	AccessKey, SecretKey, SessionToken string
+
+	// Profile, when no keys are given, names the profile in AWS's shared
+	// credentials and config files whose keys, single sign-on or
+	// credential_process signs requests.
+	Profile string
 
 	// CloudCredentials looks for keys when none are given: in the AWS_*
 	// variables, then in the shared credentials file, then from the role of the
@@ -37,62 +40,21 @@ type Config struct {
 	// That is done anyway for the services known to want it, Amazon's included.
 	VirtualHost bool
 
-	// MaxObjectBytes is the size past which an object is refused, unread. 0
-	// means 4 GiB.
+	// MaxObjectBytes is the size past which one read is refused: of a whole
+	// object, or of a range. 0 means 4 GiB.
 	MaxObjectBytes int64
 
 	// Transport carries the requests. It must not decompress responses. nil
 	// means a pool of connections of the store's own.
 	Transport http.RoundTripper
-}
 
-// idleConnections keeps a connection for each read of a busy worker.
-const idleConnections = 256
+	// CABundle is a PEM file of the authorities to trust in place of the
+	// system's. It cannot go with a Transport.
+	CABundle string
 
-func (cfg Config) client() (*minio.Client, *http.Transport, error) {
-	endpoint, err := parseEndpoint(cmp.Or(cfg.Endpoint, "https://s3.amazonaws.com"))
-	if err != nil {
-		return nil, nil, err
-	}
-	opts := &minio.Options{
-		Secure:     endpoint.Scheme == "https",
-		Region:     cfg.Region,
-		Transport:  cfg.Transport,
-		MaxRetries: 1, // tries in all: retrying is the coordinator's job
-	}
-	if opts.Creds, err = cfg.credentials(); err != nil {
-		return nil, nil, err
-	}
-	if cfg.VirtualHost {
-		opts.BucketLookup = minio.BucketLookupDNS
-	}
-	var own *http.Transport
-	if opts.Transport == nil {
-		if own, err = minio.DefaultTransport(opts.Secure); err != nil {
-			return nil, nil, err
-		}
-		own.MaxIdleConns, own.MaxIdleConnsPerHost = idleConnections, idleConnections
-		opts.Transport = own
-	}
-	client, err := minio.New(endpoint.Host, opts)
-	if err != nil {
-		return nil, nil, fmt.Errorf("bad Endpoint: %w", err)
-	}
-	return client, own, nil
-}
-
-func (cfg Config) credentials() (*credentials.Credentials, error) {
-	switch {
-	case (cfg.AccessKey == "") != (cfg.SecretKey == ""):
-		return nil, errors.New("only one of AccessKey and SecretKey is set")
-	case cfg.AccessKey == "" && cfg.SessionToken != "":
-		return nil, errors.New("a SessionToken needs an AccessKey and a SecretKey")
-	case cfg.AccessKey == "" && cfg.CloudCredentials:
-		return credentials.NewChainCredentials([]credentials.Provider{
-			&credentials.EnvAWS{}, &credentials.FileAWSCredentials{}, &credentials.IAM{},
-		}), nil
-	}
-	return credentials.NewStaticV4(cfg.AccessKey, cfg.SecretKey, cfg.SessionToken), nil
+	// Logger is told by [Open] which credentials are in use, and what the service
+	// made of them. nil means none.
+	Logger *slog.Logger
 }
 
 func parseEndpoint(text string) (*url.URL, error) {

@@ -1,4 +1,4 @@
-// Package objstore reads segments from S3-compatible object storage.
+// Package objstore reads segments and objects from S3-compatible object storage.
 //
 // A [Store] at "s3://bucket/prefix" serves the id "a/b" from the key
 // "prefix/a/b". An id reaches the service byte for byte, or is refused with
@@ -7,8 +7,11 @@
 //
 // A read is one GET, never resumed and never repeated, so an object overwritten
 // meanwhile gives its old bytes or its new ones. Retries are left to the
-// coordinator, which has a budget for them. Workers do not look again at what
-// they have cached: to change a segment, store it under a new id.
+// coordinator, which has a budget for them. A request that the service throttles
+// fails only after a random wait, which grows while the throttling lasts.
+//
+// Workers do not look again at what they have cached. To change a segment, store
+// it under a new id, or read it through package cluster/object.
 package objstore
 
 import (
@@ -18,67 +21,29 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/minio/minio-go/v7"
-
-	"github.com/hashindex/hashindex/internal/field"
 )
 
-const (
-	maxKeyLength = 1024 // S3's own limit, in bytes
-	openTimeout  = 15 * time.Second
-)
+const maxKeyLength = 1024 // S3's own limit, in bytes
 
-// A Store is a cluster.Store of the objects under one prefix of one bucket. It
-// is safe for concurrent use.
+// A Store is a cluster.Store and an object.Store of the objects under one prefix
+// of one bucket. It is safe for concurrent use.
 type Store struct {
 	client    minio.Core
+	host      string
+	options   minio.Options   // of client
 	transport *http.Transport // nil if it is the caller's
 	bucket    string
 	prefix    string // empty, or ends with a slash
 	maxBytes  int64  // fits an int, with one to spare
-}
 
-// Open returns the store at a location of the form "s3://bucket/prefix".
-//
-// It asks after the bucket once, and fails if the service cannot be reached or
-// has no such bucket. A service that is busy, or that does not let these keys
-// see the whole bucket, is no reason to fail.
-func Open(ctx context.Context, location string, cfg Config) (*Store, error) {
-	err := field.Default("objstore: MaxObjectBytes", &cfg.MaxObjectBytes, 4<<30)
-	if err != nil {
-		return nil, err
-	}
-	s := &Store{maxBytes: min(cfg.MaxObjectBytes, math.MaxInt-1)}
-	if s.bucket, s.prefix, err = parseLocation(location); err != nil {
-		return nil, fmt.Errorf("objstore: location %q: %w", location, err)
-	}
-	if s.client.Client, s.transport, err = cfg.client(); err != nil {
-		return nil, fmt.Errorf("objstore: %w", err)
-	}
-	if err := s.checkBucket(ctx); err != nil {
-		return nil, errors.Join(fmt.Errorf("objstore: bucket %q at %s: %w", s.bucket, s.client.EndpointURL(), err), s.Close())
-	}
-	return s, nil
-}
-
-// checkBucket catches a mistyped bucket, in which every id would seem missing.
-func (s *Store) checkBucket(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, openTimeout)
-	defer cancel()
-	found, err := s.client.BucketExists(ctx, s.bucket)
-	switch status := minio.ToErrorResponse(err).StatusCode; {
-	case status == http.StatusForbidden, status == http.StatusTooManyRequests, status >= 500:
-		return nil
-	case err == nil && !found:
-		return errors.New("there is no such bucket")
-	}
-	return err
+	throttled atomic.Pointer[time.Time] // since when; nil after a success
 }
 
 // Size returns the length of an object, with one HEAD request.
@@ -87,9 +52,9 @@ func (s *Store) Size(ctx context.Context, id string) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	info, err := s.client.StatObject(ctx, s.bucket, key, minio.StatObjectOptions{})
+	info, err := s.head(ctx, key)
 	if err != nil {
-		return 0, classify(err)
+		return 0, err
 	}
 	if info.Size > s.maxBytes {
 		return 0, s.tooLarge()
@@ -103,15 +68,14 @@ func (s *Store) Read(ctx context.Context, id string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Core's GetObject is one plain request. The Client's is lazy, and resumes.
-	body, info, header, err := s.client.GetObject(ctx, s.bucket, key, minio.GetObjectOptions{})
+	body, info, err := s.get(ctx, key, minio.GetObjectOptions{})
 	if err != nil {
-		return nil, classify(err)
+		return nil, s.failure(ctx, err)
 	}
 	defer func() { _ = body.Close() }() // only read
 	var data []byte
 	switch {
-	case header.Get("Content-Range") != "":
+	case info.Headers.Get("Content-Range") != "":
 		return nil, errors.New("objstore: the service sent only a part of the object")
 	case info.Size > s.maxBytes:
 		return nil, s.tooLarge()
@@ -125,9 +89,47 @@ func (s *Store) Read(ctx context.Context, id string) ([]byte, error) {
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("objstore: the object was cut short: %w", cmp.Or(ctx.Err(), err))
+		return nil, cutShort(ctx, err)
 	}
 	return slices.Clip(data), nil
+}
+
+func cutShort(ctx context.Context, err error) error {
+	return fmt.Errorf("objstore: the object was cut short: %w", cmp.Or(ctx.Err(), err))
+}
+
+// get sends one GET. Its error is the library's.
+func (s *Store) get(ctx context.Context, key string, options minio.GetObjectOptions) (io.ReadCloser, minio.ObjectInfo, error) {
+	// Core's GetObject is one plain request. The Client's is lazy, and resumes.
+	body, info, _, err := s.client.GetObject(ctx, s.bucket, key, options)
+	if err == nil {
+		s.throttled.Store(nil)
+	}
+	return body, info, err
+}
+
+func byteRange(offset, length int64) (options minio.GetObjectOptions) {
+	options.Set("Range", fmt.Sprintf("bytes=%d-%d", offset, offset+length-1))
+	return options
+}
+
+// head sends one HEAD. A refusal's name is in the body that a HEAD lacks, so a GET
+// is sent to learn it. Not so for throttling, which that would only feed.
+func (s *Store) head(ctx context.Context, key string) (minio.ObjectInfo, error) {
+	info, err := s.client.StatObject(ctx, s.bucket, key, minio.StatObjectOptions{})
+	if err == nil {
+		s.throttled.Store(nil)
+		return info, nil
+	}
+	if minio.ToErrorResponse(err).Code == codeWithheld {
+		body, _, named := s.get(ctx, key, byteRange(0, 1))
+		if named == nil {
+			_ = body.Close() // the refusal has passed, and a retry will work
+		} else if minio.ToErrorResponse(named).StatusCode == minio.ToErrorResponse(err).StatusCode {
+			err = named
+		}
+	}
+	return info, s.failure(ctx, err)
 }
 
 // Close ends the store's idle connections. It always returns nil.
@@ -149,29 +151,16 @@ func (s *Store) key(id string) (string, error) {
 	return key, nil
 }
 
-// plainPath reports whether no server would take path for another. Some take a
-// backslash for a slash.
+// plainPath reports whether no server would take path for another.
 func plainPath(path string) bool {
-	return path != "." && strings.TrimSpace(path) != "" && fs.ValidPath(path) &&
-		!slices.Contains(strings.Split(strings.ReplaceAll(path, `\`, "/"), "/"), "..")
+	return path != "." && strings.TrimSpace(path) != "" && fs.ValidPath(path) && !climbs(path)
+}
+
+// climbs reports whether a part of path is "..". Some servers take a backslash for a slash.
+func climbs(path string) bool {
+	return slices.Contains(strings.Split(strings.ReplaceAll(path, `\`, "/"), "/"), "..")
 }
 
 func (s *Store) tooLarge() error {
 	return fmt.Errorf("objstore: the object is larger than the limit of %d bytes: %w", s.maxBytes, fs.ErrInvalid)
-}
-
-// classify marks the failures that a retry would not mend.
-func classify(err error) error {
-	response := minio.ToErrorResponse(err)
-	switch {
-	case response.Code == minio.NoSuchKey:
-		return fmt.Errorf("objstore: no such object: %w", fs.ErrNotExist)
-	case response.Code == "KeyTooLongError", response.Code == minio.XMinioInvalidObjectName:
-		return fmt.Errorf("objstore: %w: %w", err, fs.ErrInvalid)
-	case response.StatusCode == http.StatusForbidden, response.StatusCode == http.StatusUnauthorized:
-		return fmt.Errorf("objstore: %w: %w", err, fs.ErrPermission)
-	case response.StatusCode != 0:
-		return fmt.Errorf("objstore: status %d: %w", response.StatusCode, err)
-	}
-	return fmt.Errorf("objstore: %w", err)
 }
