@@ -17,7 +17,7 @@ import (
 	"github.com/hashindex/hashindex/cluster/objstore"
 )
 
-func objstoreOpen(t *testing.T, location string, cfg objstore.Config) cluster.Store {
+func objstoreOpen(t *testing.T, location string, cfg objstore.Config) *objstore.Store {
 	t.Helper()
 	store, err := objstore.Open(t.Context(), location, cfg)
 	if err != nil {

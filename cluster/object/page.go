@@ -47,6 +47,15 @@ func parsePage(id string) (page, error) {
 	return p, nil
 }
 
+// KeyOf returns the key in the id of a page, or of a whole version from [Cache.Pin].
+// Any other id is returned as it is.
+func KeyOf(id string) string {
+	if p, err := parsePage(id); err == nil {
+		return p.key
+	}
+	return id
+}
+
 // Pages returns the store of a worker that runs [Handler]: the pages of store's
 // objects, and whole objects under their plain keys.
 func Pages(store Store) cluster.Store {
