@@ -6,8 +6,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/dgryski/go-rendezvous"
-
 	"github.com/hashindex/hashindex/rangehash"
 	"github.com/hashindex/hashindex/ring"
 )
@@ -38,12 +36,7 @@ func rangehashGets(r *rangehash.Ring[struct{}], keys *[ringKeyCount]string, n in
 func BenchmarkRangehashGet(b *testing.B) {
 	for _, nodes := range slices.Repeat(ringSizes, *rounds) {
 		ringRun(b, nodes, "hashindex", rangehashEqual, rangehashGets)
-		ringRun(b, nodes, "rendezvous", ringRendezvous, func(r *rendezvous.Rendezvous, keys *[ringKeyCount]string, n int) (sum int) {
-			for i := range uint(n) {
-				sum += len(r.Lookup(keys[i%ringKeyCount]))
-			}
-			return sum
-		})
+		ringRunRendezvous(b, nodes)
 	}
 }
 

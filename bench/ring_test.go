@@ -114,15 +114,26 @@ func ringRunGroupcache(b *testing.B, nodes int) {
 	})
 }
 
+func ringRunRendezvous(b *testing.B, nodes int) {
+	ringRun(b, nodes, "rendezvous", ringRendezvous, func(r *rendezvous.Rendezvous, keys *[ringKeyCount]string, n int) (sum int) {
+		for i := range uint(n) {
+			sum += len(r.Lookup(keys[i%ringKeyCount]))
+		}
+		return sum
+	})
+}
+
+func ringGets(r *ring.Ring[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
+	for i := range uint(n) {
+		node, _ := r.Get(keys[i%ringKeyCount])
+		sum += len(node.Name)
+	}
+	return sum
+}
+
 func BenchmarkRingGet(b *testing.B) {
 	for _, nodes := range slices.Repeat(ringSizes, *rounds) {
-		ringRun(b, nodes, "hashindex", ringOurs, func(r *ring.Ring[struct{}], keys *[ringKeyCount]string, n int) (sum int) {
-			for i := range uint(n) {
-				node, _ := r.Get(keys[i%ringKeyCount])
-				sum += len(node.Name)
-			}
-			return sum
-		})
+		ringRun(b, nodes, "hashindex", ringOurs, ringGets)
 		ringRunGroupcache(b, nodes)
 		// Jump hash takes a number, so it is given the hash that we use.
 		ringRun(b, nodes, "jump", ringJumpNames, func(names []string, keys *[ringKeyCount]string, n int) (sum int) {
@@ -131,12 +142,7 @@ func BenchmarkRingGet(b *testing.B) {
 			}
 			return sum
 		})
-		ringRun(b, nodes, "rendezvous", ringRendezvous, func(r *rendezvous.Rendezvous, keys *[ringKeyCount]string, n int) (sum int) {
-			for i := range uint(n) {
-				sum += len(r.Lookup(keys[i%ringKeyCount]))
-			}
-			return sum
-		})
+		ringRunRendezvous(b, nodes)
 		ringRun(b, nodes, "serialx", ringSerialx, func(r *hashring.HashRing, keys *[ringKeyCount]string, n int) (sum int) {
 			for i := range uint(n) {
 				name, _ := r.GetNode(keys[i%ringKeyCount])

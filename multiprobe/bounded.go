@@ -71,7 +71,7 @@ func (b *Bounded[T]) Acquire(key string) (lease Lease[T], found bool) {
 // so that Acquire inlines, and the Lease is not copied from call to call.
 func (b *Bounded[T]) acquire(lease *Lease[T], key string) (found bool) {
 	hash := xxh3.HashStringSeed(key, b.ring.cfg.Seed)
-	if s := b.ring.roster.Load(); s != nil && s.Index.scale == nil && s.Up == s.Len() && b.choices <= 4 {
+	if s := b.ring.roster.Load(); s != nil && s.Index.scale == nil && s.Up > 0 && b.choices <= 4 {
 		i, seen := s.Index.leastOfNearest(s.Loads, hash, cmp.Or(b.choices, defaultChoices))
 		if c := s.Loads[i]; c.Take(seen) {
 			lease.Node, lease.count = s.Nodes[i], c
@@ -127,8 +127,8 @@ func (b *Bounded[T]) candidates(room *[MaxChoices]int32, key string, ok func(rin
 		return nil, nil
 	}
 	var accepts func(int) bool
-	if ok != nil || s.Up < s.Len() {
-		accepts = func(i int) bool { return !s.Down.Has(i) && (ok == nil || ok(s.Nodes[i])) }
+	if ok != nil {
+		accepts = func(i int) bool { return ok(s.Nodes[i]) }
 	}
 	nodes := room[:cmp.Or(b.choices, defaultChoices)]
 	if !s.Index.candidates(nodes, xxh3.HashStringSeed(key, b.ring.cfg.Seed), accepts) {
@@ -216,9 +216,8 @@ func (b *Bounded[T]) Load(name string) int { return b.ring.roster.Held(name) }
 // that it still holds. Len and All include it. It stays down through Add and Set
 // for as long as it is a node, and a node that joins is up.
 //
-// No index is rebuilt: SetDown copies two bits a node, and a probe steps over the
-// nodes that are down. That takes about N/U steps with U nodes up out of N, so
-// Remove those that are gone for good.
+// No index is rebuilt: SetDown copies under a byte a node, and a probe steps over
+// a dozen nodes that are down at a time.
 func (b *Bounded[T]) SetDown(name string, down bool) {
 	b.ring.roster.SetDown(b.ring.as(bounded), name, down)
 }

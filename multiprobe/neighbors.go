@@ -26,8 +26,8 @@ func (r *Ring[T]) AppendNeighbors(dst []ring.Node[T], name string, n int) []ring
 	var spread member.Spread
 	s.Start(&spread, n)
 	spread.Offer(first)                                    // ahead of any other node at the same position
-	start := s.Index.index.Probes(r.cfg.position(name)).At // turned, as the points are
-	for p := range s.Index.index.Clockwise(uint64(start)) {
+	start := s.Index.whole.Probes(r.cfg.position(name)).At // turned, as the points are
+	for p := range s.Index.whole.Clockwise(start) {
 		if spread.Done() {
 			break
 		}

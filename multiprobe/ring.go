@@ -81,6 +81,17 @@ func (r *Ring[T]) find(key string) (*ring.Node[T], bool) {
 	return &r.none, false
 }
 
+// AppendOwners appends to dst the owner of each key, in order, or nothing if there
+// are no nodes. All the keys see one set of nodes. It fetches keys and nodes from
+// memory ahead of their use, and does not allocate if dst has room.
+func (r *Ring[T]) AppendOwners(dst []ring.Node[T], keys []string) []ring.Node[T] {
+	s := r.roster.Load()
+	if s == nil {
+		return dst
+	}
+	return s.AppendOwners(dst, keys, func(batch []string) member.Owners { return s.Index.owners(batch, r.cfg.Seed) })
+}
+
 // AppendReplicas appends to dst n distinct nodes for key, or all the nodes if
 // there are fewer. The owner comes first, then the nearest node of each other
 // zone, then the second nearest of each zone, and so on. A shorter list is a

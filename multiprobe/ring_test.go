@@ -154,3 +154,13 @@ func TestMemoryForEachNode(t *testing.T) {
 		}
 	}
 }
+
+func TestAppendOwnersOnARingLargeEnoughToPrefetch(t *testing.T) {
+	nodes, keys := placetest.Nodes(25_000), placetest.Keys(150)
+	for _, probes := range []int{1, 21, 40} {
+		r := placetest.Must(multiprobe.New(multiprobe.Config{Probes: probes}, nodes...))
+		if got := placetest.Names(r.AppendOwners(nil, keys)); !slices.Equal(got, placetest.Owners(r, keys)) {
+			t.Errorf("with %d probes, AppendOwners and Get differ", probes)
+		}
+	}
+}

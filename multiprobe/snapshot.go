@@ -32,7 +32,15 @@ func (r *Ring[T]) as(k kind) member.Kind[ring.Node[T], T, table] {
 	index := func(_ *snapshot[T], set *member.Set[ring.Node[T], T]) (table, error) {
 		return newTable(r.cfg, k, set), nil
 	}
-	return member.Kind[ring.Node[T], T, table]{Package: "multiprobe", Index: index, Counted: k.counted}
+	return member.Kind[ring.Node[T], T, table]{Package: "multiprobe", Index: index, Counted: k.counted, Flip: r.flip}
+}
+
+func (r *Ring[T]) flip(s *snapshot[T], nodes []int) {
+	points := make([]circle.Point, len(nodes))
+	for k, i := range nodes {
+		points[k] = circle.At(r.cfg.position(s.Name(i)), i)
+	}
+	s.Index.index = s.Index.index.Flip(points)
 }
 
 func newTable[T any](cfg Config, k kind, set *member.Set[ring.Node[T], T]) table {
@@ -53,6 +61,7 @@ func newTable[T any](cfg Config, k kind, set *member.Set[ring.Node[T], T]) table
 	}
 	circle.Sort(points)
 	t.index = circle.NewProbed(points, k.slotsPerNode)
+	t.whole = t.index
 	return t
 }
 

@@ -6,13 +6,16 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/hashindex/hashindex/internal/circle"
 	"github.com/hashindex/hashindex/internal/member"
 )
 
 // A table answers which nodes are nearest to a key, by their indexes.
 type table struct {
-	index  circle.Probed
+	index  circle.Probed // hides the nodes that are down
+	whole  circle.Probed // the same slots, with none hidden
 	probes int
 	// scale holds 1/weight for each node, and leastScale the least of them. When
 	// all weights are equal, scale is nil and leastScale is 1.
@@ -52,6 +55,23 @@ func (t *table) owner(hash uint64) int {
 	return best[0].node
 }
 
+// owners returns the owner of each of a batch of keys. A key's probes overlap their
+// own waits, which is enough until the index outgrows the processor's cache. Then
+// it fetches the slots of the next key too.
+func (t *table) owners(keys []string, seed uint64) (owners member.Owners) {
+	var hashes [member.Batch]uint64
+	for i, key := range keys {
+		hashes[i] = xxh3.HashStringSeed(key, seed)
+	}
+	for i, hash := range hashes[:len(keys)] {
+		if t.index.Large() && i+1 < len(keys) {
+			t.index.Prefetch(hashes[i+1], t.probes)
+		}
+		owners[i] = int32(t.owner(hash))
+	}
+	return owners
+}
+
 // cheapest fills best, in order, with the distinct nodes that ok accepts and
 // that are cheapest from any probe of hash. A nil ok accepts all.
 func (t *table) cheapest(best []reach, hash uint64, ok func(int) bool) {
@@ -75,7 +95,7 @@ func (t *table) cheapest(best []reach, hash uint64, ok func(int) bool) {
 // win from behind lighter ones, so the walk goes on until even the heaviest
 // would cost too much.
 func (t *table) improve(best []reach, probe circle.Point, ok func(int) bool) {
-	for p := range t.index.Clockwise(uint64(probe)) {
+	for p := range t.index.Clockwise(probe) {
 		if distance(p-probe)*t.leastScale > best[len(best)-1].cost {
 			return
 		}

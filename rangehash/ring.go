@@ -100,6 +100,22 @@ func (r *Ring[T]) get(hash uint64) (ring.Node[T], bool) {
 	return s.Nodes[s.Index.first(r.cfg.view(hash))], true
 }
 
+// AppendOwners appends to dst the owner of each key, in order, or nothing if there
+// are no nodes. All the keys see one set of nodes. It fetches keys and nodes from
+// memory ahead of their use, and does not allocate if dst has room.
+func (r *Ring[T]) AppendOwners(dst []ring.Node[T], keys []string) []ring.Node[T] {
+	s := r.roster.Load()
+	if s == nil {
+		return dst
+	}
+	return s.AppendOwners(dst, keys, func(batch []string) (owners member.Owners) {
+		for i, key := range batch {
+			owners[i] = int32(s.Index.first(r.cfg.view(r.hash(key))))
+		}
+		return owners
+	})
+}
+
 // AppendReplicas appends n distinct nodes for the key to dst, or every node if
 // there are fewer. Without zones they are the first n on the key's virtual ring:
 // the owner, then the node that would own the key if the owner left, and so on.

@@ -43,8 +43,8 @@ type Bounded[T any] struct {
 	epsilon float64
 	rehash  bool
 	_       [64]byte // keeps writes to total off the cache line of the fields above
-	// total is L. It rises before a node's load and falls after, so it is never
-	// less than their sum, and some node always has room.
+	// total is L. It is never less than the sum of the loads that it counts, so some
+	// node always has room.
 	total load.Total
 }
 
@@ -94,30 +94,38 @@ func (b *Bounded[T]) acquire(lease *Lease[T], key string, ok func(Node[T]) bool)
 		if s == nil || s.Up == 0 {
 			return false
 		}
-		i, seen := b.pick(s, hash, ok)
+		// Most requests fit their owner, and are spared the search.
+		i := s.Index.ownerUp(hash, s.Down)
 		if i < 0 {
-			return false
+			i, _ = leastLoaded(s, nil)
 		}
-		if ok == nil && !b.hasRoom(s, i, seen) {
-			continue // the loads changed during the search
+		seen := s.Loads[i].Load()
+		if ok != nil || !b.hasRoom(s, i, seen) {
+			if i, seen = b.pick(s, hash, i, ok); i < 0 {
+				return false
+			}
+			if ok == nil && !b.hasRoom(s, i, seen) {
+				continue // the loads changed during the search
+			}
 		}
-		b.total.Add(1)
-		if s.Loads[i].Take(seen) {
+		if s.Loads[i].TakeIn(&b.total, seen) {
 			lease.Node, lease.count, lease.total = s.Nodes[i], s.Loads[i], &b.total
 			return true
 		}
-		b.total.Add(-1)
 	}
 }
 
 // pick returns the node that AcquireFunc should take and the load it was seen
 // to have, or -1 if ok accepts none.
-func (b *Bounded[T]) pick(s *snapshot[T], hash uint64, ok func(Node[T]) bool) (node int, seen int64) {
+func (b *Bounded[T]) pick(s *snapshot[T], hash uint64, owner int, ok func(Node[T]) bool) (node int, seen int64) {
 	fits := func(i int) bool {
+		if s.Down.Has(i) {
+			return false
+		}
 		node, seen = i, s.Loads[i].Load()
-		return !s.Down.Has(i) && b.hasRoom(s, i, seen) && (ok == nil || ok(s.Nodes[i]))
+		return b.hasRoom(s, i, seen) && (ok == nil || ok(s.Nodes[i]))
 	}
-	if fits(ownerUp(s, hash)) {
+	if fits(owner) {
 		return node, seen
 	}
 
@@ -126,13 +134,13 @@ func (b *Bounded[T]) pick(s *snapshot[T], hash uint64, ok func(Node[T]) bool) (n
 	patience := 4*s.Up + 16
 	if b.rehash {
 		for try := range patience {
-			if fits(ownerUp(s, circle.Derive(hash, try))) {
+			if i := s.Index.ownerUp(circle.Derive(hash, try), s.Down); i >= 0 && fits(i) {
 				return node, seen
 			}
 		}
 	} else {
-		for p := range s.Index.Clockwise(hash) {
-			if fits(p.Owner()) {
+		for i := range s.Index.Clockwise(hash) {
+			if fits(i) {
 				return node, seen
 			}
 			if patience--; patience == 0 {
@@ -142,27 +150,13 @@ func (b *Bounded[T]) pick(s *snapshot[T], hash uint64, ok func(Node[T]) bool) (n
 	}
 	least, leastLoad := leastLoaded(s, ok)
 	if least >= 0 && b.hasRoom(s, least, leastLoad) {
-		for p := range s.Index.Clockwise(hash) {
-			if fits(p.Owner()) {
+		for i := range s.Index.Clockwise(hash) {
+			if fits(i) {
 				return node, seen
 			}
 		}
 	}
 	return least, leastLoad
-}
-
-// ownerUp returns the owner of hash among the nodes that are up. If none of those
-// has a point, as can happen under Ketama, it returns one that is down.
-func ownerUp[T any](s *snapshot[T], hash uint64) int {
-	owner := s.Index.Owner(hash)
-	if s.Down.Has(owner) {
-		for p := range s.Index.Clockwise(hash) {
-			if !s.Down.Has(p.Owner()) {
-				return p.Owner()
-			}
-		}
-	}
-	return owner
 }
 
 // hasRoom reports whether the given load is under the cap of node i.
@@ -242,8 +236,8 @@ type Lease[T any] struct {
 // after the node has left, and on the zero Lease. Calls on one Lease must not be
 // concurrent.
 func (l *Lease[T]) Release() {
-	if l.count != nil && l.count.Drop() {
-		l.total.Add(-1)
+	if l.count != nil {
+		l.count.DropIn(l.total)
+		l.count = nil
 	}
-	l.count = nil
 }

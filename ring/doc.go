@@ -16,19 +16,21 @@
 //   - [Ring] answers who owns a key, and who holds its replicas.
 //   - [Diff] lists the hashes that move between two rings.
 //   - [Bounded] also counts requests, and sends one past its owner when that node
-//     has more than its share: consistent hashing with bounded loads.
+//     has more than its share: consistent hashing with bounded loads. It also
+//     passes the nodes that are down.
 //   - A [Dialect] places keys as a memcached client does.
 //
 // # Cost
 //
-// A lookup is not a binary search. The points lie sorted in an array of twice
-// their number, each at or just after the slot that its top bits name, so Get
-// hashes the key and reads about one cache line, however many nodes there are.
-// It takes no lock and allocates nothing. A change builds a new array in time
-// linear in the points, and publishes it atomically.
+// A lookup is not a binary search. The circle is cut into stretches of about nine
+// points, each summed up in one cache line, so Get hashes the key and nearly always
+// reads that one line, however many nodes there are. It takes no lock and allocates
+// nothing. [Ring.AppendOwners] overlaps those reads for many keys. A change builds a
+// new index in time linear in the points, and publishes it atomically.
 //
-// A point takes 16 bytes, so a node of weight 1 takes about 2.5 kB. Package
-// multiprobe balances better in about 100 bytes a node, with slower lookups.
+// A point takes 16 bytes, so a node of weight 1 takes about 2.5 kB. A ring of up
+// to 16,384 points spends up to about 256 KiB more on a table that is quicker still.
+// Package multiprobe balances better in about 100 bytes a node, with slower lookups.
 //
 // # Limits
 //

@@ -27,6 +27,21 @@ func Example() {
 	// cache-b 10.0.0.2:6379
 }
 
+func ExampleRing_AppendOwners() {
+	r, err := ring.New(ring.Config{}, ring.Named("a", "b", "c")...)
+	if err != nil {
+		log.Fatal(err)
+	}
+	keys := []string{"user:1", "user:2", "user:3"}
+	for i, owner := range r.AppendOwners(nil, keys) {
+		fmt.Println(keys[i], owner.Name)
+	}
+	// Output:
+	// user:1 a
+	// user:2 b
+	// user:3 a
+}
+
 func ExampleRing_AppendReplicas() {
 	type node = ring.Node[struct{}]
 	r, err := ring.New(ring.Config{},
@@ -123,6 +138,24 @@ func ExampleBounded_AcquireFunc() {
 	// a fails
 	// b fails
 	// no node is left
+}
+
+func ExampleBounded_SetDown() {
+	b, err := ring.NewBounded(ring.BoundedConfig{}, ring.Named("a", "b", "c")...)
+	if err != nil {
+		log.Fatal(err)
+	}
+	serve := func() string {
+		lease, _ := b.Acquire("user:42")
+		defer lease.Release()
+		return lease.Node.Name
+	}
+	owner := serve()
+	b.SetDown(owner, true)
+	standIn := serve()
+	b.SetDown(owner, false)
+	fmt.Println(owner, standIn, serve())
+	// Output: a c a
 }
 
 func ExampleDialect() {

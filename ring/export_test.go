@@ -1,5 +1,7 @@
 package ring
 
+import "math"
+
 // Total returns the L of the caps.
 func (b *Bounded[T]) Total() int { return int(b.total.Load()) }
 
@@ -7,10 +9,9 @@ func (b *Bounded[T]) Total() int { return int(b.total.Load()) }
 func (b *Bounded[T]) SkewTotal(n int64) { b.total.Add(n) }
 
 // Points returns the number of distinct positions that have a point.
-func (r *Ring[T]) Points() int {
-	positions := map[uint64]bool{}
-	for p := range r.roster.Load().Index.Clockwise(0) {
-		positions[p.Last()] = true
+func (r *Ring[T]) Points() (n int) {
+	for arcs := r.roster.Load().Index.Arcs(); arcs.Next().Last != math.MaxUint64; {
+		n++
 	}
-	return len(positions)
+	return n
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/hashindex/hashindex/internal/circle"
 	"github.com/hashindex/hashindex/internal/member"
 )
 
@@ -73,9 +72,11 @@ func (r *Ring[T]) find(key string) (*Node[T], bool) {
 	}
 	// A large ring waits for memory, and the fewer instructions a lookup has, the
 	// more lookups the processor overlaps. So this spares the usual one a call.
-	position := circle.Position(hash)
-	if w := s.Index.Window(position); w.Reaches(position) {
-		return &s.Nodes[w.Owner(position)], true
+	if owner, sure := s.Index.Glance(hash); sure {
+		return &s.Nodes[owner], true
+	}
+	if owner, sure := s.Index.Spot(hash).Guess(); sure {
+		return &s.Nodes[owner], true
 	}
 	return &s.Nodes[s.Index.Owner(hash)], true
 }
@@ -92,6 +93,18 @@ func (r *Ring[T]) findHash(hash uint64) (*Node[T], bool) {
 		return &s.Nodes[s.Index.Owner(hash)], true
 	}
 	return &r.none, false
+}
+
+// AppendOwners appends to dst the owner of each key, in order, or nothing if there
+// are no nodes. All the keys see one set of nodes. It waits for the memory of many
+// keys at once, so it beats a loop over Get when the ring or the keys are too large
+// for the processor's cache. It does not allocate if dst has room.
+func (r *Ring[T]) AppendOwners(dst []Node[T], keys []string) []Node[T] {
+	s := r.roster.Load()
+	if s == nil {
+		return dst
+	}
+	return s.AppendOwners(dst, keys, func(batch []string) member.Owners { return s.Index.owners(&r.cfg, batch) })
 }
 
 // Hash returns the place of key on the ring, as GetHash and Move understand it.
@@ -113,8 +126,8 @@ func (r *Ring[T]) AppendReplicas(dst []Node[T], key string, n int) []Node[T] {
 	}
 	var spread member.Spread
 	s.Start(&spread, n)
-	for p := range s.Index.Clockwise(r.cfg.hash(key)) {
-		if spread.Offer(p.Owner()); spread.Done() {
+	for i := range s.Index.Clockwise(r.cfg.hash(key)) {
+		if spread.Offer(i); spread.Done() {
 			break
 		}
 	}

@@ -137,6 +137,7 @@ func TestCloneIsIndependent(t *testing.T) {
 
 func TestNoConfigAllocates(t *testing.T) {
 	long := string(make([]byte, 300))
+	keys := []string{long, ""}
 	for _, cfg := range []ring.Config{
 		{}, {Seed: 1}, {Ketama: ring.Libmemcached}, {Ketama: ring.Twemproxy},
 		{Hash: func(s string) uint64 { return uint64(len(s)) }},
@@ -146,6 +147,7 @@ func TestNoConfigAllocates(t *testing.T) {
 			var onStack [300]byte
 			r.GetBytes(onStack[:])
 			r.Get(long)
+			r.AppendOwners(make([]node, 0, 2), keys)
 			r.GetHash(r.Hash("key"))
 		})
 	}

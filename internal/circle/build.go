@@ -7,30 +7,24 @@ const Gone = -1
 
 // Merge returns, sorted, the points of x with each owner o renumbered to
 // owners[o], and the added points, which must be sorted. The numbering must keep
-// the owners' order, and at most kept points may survive it. It takes one pass
-// over x, and may return added itself.
+// the owners' order, and kept is the number of points that survive it. It takes one
+// pass over x, and may return added itself.
 func (x *Index) Merge(owners []int32, kept int, added []Point) []Point {
 	if kept == 0 {
 		return added
 	}
-	// Every slot is written, and only a new surviving point advances n: whether
-	// a slot repeats its neighbour is too random to branch on.
-	points := make([]Point, kept+len(added)+1)
-	n, previous := 0, ^Point(0)
-	for _, p := range x.slots[:x.end] {
+	points := make([]Point, 0, kept+len(added))
+	for _, p := range x.points {
 		owner := owners[p.Owner()]
-		points[n] = p&top | Point(owner)
-		n += int(count(p != previous) & count(owner != Gone))
-		previous = p
-	}
-	points = points[:n+len(added)]
-	for j := len(added) - 1; j >= 0; j-- {
-		for ; n > 0 && points[n-1] > added[j]; n-- {
-			points[n+j] = points[n-1]
+		if owner == Gone {
+			continue
 		}
-		points[n+j] = added[j]
+		for p = p&top | Point(owner); len(added) > 0 && added[0] < p; added = added[1:] {
+			points = append(points, added[0])
+		}
+		points = append(points, p)
 	}
-	return points
+	return append(points, added...)
 }
 
 // Sort sorts points, in linear time if they are spread evenly.

@@ -51,7 +51,7 @@ func lap(points []circle.Point, hash uint64) []circle.Point {
 
 func TestIndexMatchesALinearSearch(t *testing.T) {
 	forAll(t, func(rng *rand.Rand, points []circle.Point, hashes []uint64) string {
-		x := circle.New(points, 1+rng.IntN(6))
+		x := circle.New(points)
 		arcs := x.Arcs()
 		arc := arcs.Next()
 		for _, h := range slices.Sorted(slices.Values(hashes)) {
@@ -59,11 +59,14 @@ func TestIndexMatchesALinearSearch(t *testing.T) {
 				arc = arcs.Next()
 			}
 			want, got := lap(points, h), slices.Collect(x.Clockwise(h))
+			if owner, sure := x.Spot(h).Guess(); sure && owner != want[0].Owner() {
+				return fmt.Sprintf("the line of hash %#x gives owner %d, want point %#x", h, owner, want[0])
+			}
 			if x.Owner(h) != want[0].Owner() || arc.Owner != want[0].Owner() {
 				return fmt.Sprintf("hash %#x has owner %d and arc %v, want point %#x", h, x.Owner(h), arc, want[0])
 			}
-			if !slices.Equal(got, want) && !slices.Equal(got, append(want, want[0])) {
-				return cmp.Diff(want, got)
+			if !slices.EqualFunc(got, want, func(owner int, p circle.Point) bool { return owner == p.Owner() }) {
+				return fmt.Sprintf("hash %#x has the owners %v, want those of %#x", h, got, want)
 			}
 		}
 		return ""
@@ -90,6 +93,60 @@ func TestProbesMeasureTrueDistances(t *testing.T) {
 	})
 }
 
+// On both sides of the most points that have cells, and of the most owners that a
+// cell can name.
+func TestNearlyEveryHashIsSettledQuickly(t *testing.T) {
+	rng := rand.New(rand.NewPCG(uint64(testkit.Seed(t)), 0))
+	for _, c := range []struct{ points, owners, glancePercent int }{{1 << 14, 255, 90}, {1 << 14, 257, 90}, {1<<14 + 1, 9, 0}, {100_000, unit, 0}} {
+		points := make([]circle.Point, c.points)
+		for i := range points {
+			points[i] = circle.At(rng.Uint64(), rng.IntN(c.owners))
+		}
+		circle.Sort(points)
+		const hashes = 50_000
+		x, glanced, guessed := circle.New(points), 0, 0
+		for range hashes {
+			h := rng.Uint64()
+			i, _ := slices.BinarySearch(points, circle.Position(h))
+			if want := points[i%len(points)].Owner(); x.Owner(h) != want {
+				t.Fatalf("%+v: hash %#x has owner %d, want %d", c, h, x.Owner(h), want)
+			}
+			if _, sure := x.Glance(h); sure {
+				glanced++
+			}
+			if _, sure := x.Spot(h).Guess(); sure {
+				guessed++
+			}
+		}
+		if 100*glanced < c.glancePercent*hashes || 100*guessed < 97*hashes {
+			t.Errorf("%+v: of %d hashes, cells settle %d and lines %d", c, hashes, glanced, guessed)
+		}
+	}
+}
+
+func TestHiddenPointsAreAsIfAbsent(t *testing.T) {
+	forAll(t, func(rng *rand.Rand, points []circle.Point, hashes []uint64) string {
+		shuffled := slices.Clone(points)
+		rng.Shuffle(len(points), func(i, j int) { shuffled[i], shuffled[j] = shuffled[j], shuffled[i] })
+		shown := slices.Sorted(slices.Values(shuffled[:1+rng.IntN(1+rng.IntN(len(points)))]))
+		x := circle.NewProbed(slices.Clone(points), 1+rng.IntN(6)).Flip(points).Flip(shown)
+		without := circle.NewProbed(slices.Clone(shown), 2)
+		for _, h := range hashes {
+			var got, want [4]circle.Point
+			got[0], got[1], got[2], got[3] = x.Nearest4(h, 5)
+			want[0], want[1], want[2], want[3] = without.Nearest4(h, 5)
+			var walk []circle.Point
+			for p := range x.Clockwise(x.Probes(h).At) {
+				walk = append(walk, p-x.Probes(0).At)
+			}
+			if got != want || !slices.Equal(walk, lap(shown, h)) {
+				return fmt.Sprintf("hash %#x among %#x: got %#x and the walk %#x, want %#x", h, shown, got, walk, want)
+			}
+		}
+		return ""
+	})
+}
+
 func TestMerge(t *testing.T) {
 	forAll(t, func(rng *rand.Rand, points []circle.Point, hashes []uint64) string {
 		renumbered := make([]int32, owners)
@@ -106,7 +163,7 @@ func TestMerge(t *testing.T) {
 			added = append(added, circle.At(h, 1+2*rng.IntN(owners)))
 		}
 		slices.Sort(added)
-		x, want := circle.New(points, 2), slices.Concat(kept, added)
+		x, want := circle.New(points), slices.Concat(kept, added)
 		slices.Sort(want)
 		return cmp.Diff(want, x.Merge(renumbered, len(kept), added), cmpopts.EquateEmpty())
 	})

@@ -49,9 +49,26 @@ func (c *Counter) Drop() bool {
 	}
 }
 
+// TakeIn is Take for a Counter that is summed in total.
+func (c *Counter) TakeIn(total *Total, seen int64) bool {
+	total.Add(1)
+	if !c.Take(seen) {
+		total.Add(-1)
+		return false
+	}
+	return true
+}
+
+// DropIn is Drop for a Counter that is summed in total.
+func (c *Counter) DropIn(total *Total) {
+	if c.Drop() {
+		total.Add(-1)
+	}
+}
+
 // A Total is the sum of the open Counters. It rises before a Counter and falls
-// after, so it is never less than their sum. A nil *Total given to this package
-// stands for a sum that nobody keeps.
+// after, so it is never less than their sum. Close, Open and Retire take nil for a
+// sum that nobody keeps.
 type Total = atomic.Int64
 
 func add(total *Total, n int64) {

@@ -16,6 +16,16 @@ func (b Bits) Has(i int) bool { return b[uint(i)/wordNodes]>>(uint(i)%wordNodes)
 
 func (b Bits) flip(i int) { b[i/wordNodes] ^= 1 << (i % wordNodes) }
 
+// ones returns the nodes whose bits are set.
+func (b Bits) ones() (nodes []int) {
+	for w, word := range b {
+		for ; word != 0; word &= word - 1 {
+			nodes = append(nodes, w*wordNodes+bits.TrailingZeros64(word))
+		}
+	}
+	return nodes
+}
+
 // Health says which nodes of a set are down. It is immutable.
 type Health struct {
 	Down     Bits

@@ -28,8 +28,17 @@ type Kind[N Node[T], T, X any] struct {
 	Index func(old *Snapshot[N, T, X], set *Set[N, T]) (X, error)
 	// Counted gives the nodes loads, and lets them be down.
 	Counted bool
+	// Flip, if set, is told of nodes that have gone down or up, or are down in a
+	// new index. It may alter s.Index, which is not yet published.
+	Flip func(s *Snapshot[N, T, X], nodes []int)
 	// Total is the sum of the loads of the nodes that are up, if it is kept.
 	Total *load.Total
+}
+
+func (k Kind[N, T, X]) flip(s *Snapshot[N, T, X], nodes ...int) {
+	if k.Flip != nil && len(nodes) > 0 {
+		k.Flip(s, nodes)
+	}
 }
 
 // A Roster publishes a placement's Snapshots. Readers take no lock, and see a
@@ -112,6 +121,7 @@ func (r *Roster[N, T, X]) change(k Kind[N, T, X], edit func(Set[N, T]) (Set[N, T
 			stay := old.Common(&next.Set)
 			next.Loads, left = old.Loads.Carry(next.Len(), stay)
 			next.Health = old.Health.carry(next.Len(), stay, next.Weight)
+			k.flip(next, next.Down.ones()...)
 		}
 	}
 	r.snapshot.Store(next)
@@ -120,7 +130,7 @@ func (r *Roster[N, T, X]) change(k Kind[N, T, X], edit func(Set[N, T]) (Set[N, T
 }
 
 // SetDown publishes that the named node of a Counted Kind is down, or up. It
-// ignores an unknown name. The new Snapshot shares all but its Health.
+// ignores an unknown name. It builds no index.
 func (r *Roster[N, T, X]) SetDown(k Kind[N, T, X], name string, down bool) {
 	r.changing.Lock()
 	defer r.changing.Unlock()
@@ -130,6 +140,7 @@ func (r *Roster[N, T, X]) SetDown(k Kind[N, T, X], name string, down bool) {
 	}
 	next := *old
 	next.Health = old.Health.flip(i, old.Len(), old.Weight)
+	k.flip(&next, i)
 	// No published Snapshot offers a node whose Counter is closed. So a reader
 	// that is refused a lease finds a newer Snapshot, and never waits for one.
 	if down {

@@ -172,6 +172,7 @@ type Placer interface {
 	Members
 	Get(key string) (Node, bool)
 	GetBytes(key []byte) (Node, bool)
+	AppendOwners(dst []Node, keys []string) []Node
 	AppendReplicas(dst []Node, key string, n int) []Node
 }
 
@@ -189,6 +190,9 @@ func CheckKey(p Placer, oracle Oracle, nodes []Node, key string, n int) error {
 	}
 	if got, ok := p.GetBytes([]byte(key)); got != owner || ok != (len(nodes) > 0) {
 		return fmt.Errorf("GetBytes(%q) = %v, %v; want %v", key, got, ok, owner)
+	}
+	if got := p.AppendOwners(nil, []string{key}); !slices.Equal(got, order[:min(1, len(order))]) {
+		return fmt.Errorf("AppendOwners(%q) = %v, want %v", key, got, owner)
 	}
 	want := append([]Node{{Name: "kept"}}, Replicas(order, n)...)
 	if got := p.AppendReplicas([]Node{{Name: "kept"}}, key, n); !slices.Equal(got, want) {

@@ -131,6 +131,7 @@ func TestPlacer(t *testing.T, pkg string, empty func() Placer) {
 	t.Run("OneChangeMovesOnlyItsKeys", s.oneChangeMovesOnlyItsKeys)
 	t.Run("JoinDisplacesOneReplica", s.joinDisplacesOneReplica)
 	t.Run("SharesFollowWeights", s.sharesFollowWeights)
+	t.Run("BatchesOfEverySize", s.batchesOfEverySize)
 	t.Run("LookupsDuringChanges", s.lookupsDuringChanges)
 	t.Run("ConcurrentAddsAllLand", s.concurrentAddsAllLand)
 	t.Run("NoAllocations", s.noAllocations)
@@ -144,7 +145,7 @@ func (s placerSuite) noNodes(t *testing.T) {
 		p.Remove("unknown")
 		_, ok := p.Get("k")
 		_, okBytes := p.GetBytes(nil)
-		if ok || okBytes || p.Len() != 0 || p.AppendReplicas(nil, "k", 3) != nil || slices.Collect(p.All()) != nil {
+		if ok || okBytes || p.Len() != 0 || p.AppendOwners(nil, Keys(3)) != nil || p.AppendReplicas(nil, "k", 3) != nil || slices.Collect(p.All()) != nil {
 			t.Error("an empty ring gave a node")
 		}
 	}
@@ -249,6 +250,20 @@ func (s placerSuite) sharesFollowWeights(t *testing.T) {
 	}
 }
 
+func (s placerSuite) batchesOfEverySize(t *testing.T) {
+	keys := append(Keys(1000), "", strings.Repeat("long", 100), "")
+	for _, nodes := range [][]Node{Nodes(1), Nodes(300), Mixed(40)} {
+		p := s.of(t, nodes...)
+		owners := Owners(p, keys)
+		for n := 0; n <= len(keys); n += 1 + n/130*96 {
+			got := Names(p.AppendOwners([]Node{{Name: "kept"}}, keys[len(keys)-n:]))
+			if want := append([]string{"kept"}, owners[len(keys)-n:]...); !slices.Equal(got, want) {
+				t.Fatalf("%d keys on %d nodes: %s", n, len(nodes), cmp.Diff(want, got))
+			}
+		}
+	}
+}
+
 // While runs read on three goroutines, at least once each, until change has
 // been called for every i in [0, times).
 func While(times int, change func(i int), read func(i int)) {
@@ -271,7 +286,11 @@ func While(times int, change func(i int), read func(i int)) {
 func (s placerSuite) lookupsDuringChanges(t *testing.T) {
 	sets, keys := [2][]Node{Mixed(9)[:6], Mixed(9)[4:]}, Keys(100)
 	p, old, next := s.of(t, sets[0]...), s.of(t, sets[0]...), s.of(t, sets[1]...)
+	oldOwners, nextOwners := Owners(old, keys), Owners(next, keys)
 	While(Scaled(500), func(i int) { OK(t, p.Set(sets[i%2]...)) }, func(i int) {
+		if got := Names(p.AppendOwners(nil, keys)); !slices.Equal(got, oldOwners) && !slices.Equal(got, nextOwners) {
+			t.Errorf("AppendOwners saw two sets of nodes: %v", got)
+		}
 		key := keys[i%len(keys)]
 		a, b := old.AppendReplicas(nil, key, 3), next.AppendReplicas(nil, key, 3)
 		if got, _ := p.Get(key); got != a[0] && got != b[0] {
@@ -304,6 +323,8 @@ func (s placerSuite) noAllocations(t *testing.T) {
 		p, key, dst := s.of(t, nodes...), []byte("key"), make([]Node, 0, len(nodes))
 		NoAllocs(t, "Get", func() { p.Get("key") })
 		NoAllocs(t, "GetBytes", func() { p.GetBytes(key) })
+		keys := Keys(len(nodes))
+		NoAllocs(t, "AppendOwners", func() { p.AppendOwners(dst, keys) })
 		for _, n := range []int{3, 16, 40, len(nodes)} {
 			if n <= 16 || PoolsKeep() {
 				NoAllocs(t, "AppendReplicas of "+strconv.Itoa(n), func() { p.AppendReplicas(dst, "key", n) })
