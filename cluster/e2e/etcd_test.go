@@ -5,7 +5,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -158,10 +160,7 @@ func TestEtcdTLSAndPassword(t *testing.T) {
 	t.Parallel()
 	cert := nettest.NewCertificate(t)
 	e := startEtcd(t, &cert)
-	_, added := e.admin.UserAdd(t.Context(), "root", "s3cret")
-	_, granted := e.admin.UserGrantRole(t.Context(), "root", "root")
-	_, enabled := e.admin.AuthEnable(t.Context())
-	nettest.Must(t, errors.Join(added, granted, enabled))
+	e.requirePassword()
 
 	trust := &tls.Config{RootCAs: cert.Pool}
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
@@ -180,4 +179,69 @@ func TestEtcdTLSAndPassword(t *testing.T) {
 	w.await("[]")
 	etcdRegister(t, registry, "a:1", 0)
 	w.await("[{a:1 0}]")
+}
+
+func TestEtcdLogsInOnlyAtTheStart(t *testing.T) {
+	t.Parallel()
+	cfg := etcd.Config{Username: "root", Password: "s3cret", TTL: time.Second}
+	ofWorker, ofCoordinator := startEtcd(t, nil), startEtcd(t, nil)
+	ofWorker.requirePassword()
+	ofCoordinator.requirePassword()
+	etcdRegister(t, ofWorker.registry(cfg), "a:1", 0)
+	w := watchEtcd(t, ofCoordinator.registry(cfg))
+	nettest.Eventually(t, "the lease is renewed five times, and the workers are listed again", func() bool {
+		return ofWorker.renewals.Load() >= 5 && ofCoordinator.reads.Load() >= 2
+	})
+	got := []int64{ofWorker.logins.Load()}
+	before := ofCoordinator.logins.Load()
+	etcdRegister(t, ofCoordinator.registry(etcd.Config{Username: "root", Password: "s3cret", TTL: time.Hour}), "b:1", 0)
+	w.await("[{b:1 0}]") // so a watch is open, after that list
+	nettest.Eventually(t, "the second worker's stream is open", func() bool { return ofCoordinator.renewals.Load() > 0 })
+	got = append(got, before, ofCoordinator.logins.Load()-before)
+	if !slices.Equal(got, []int64{2, 2, 2}) {
+		t.Errorf("the first worker, the coordinator and the second worker logged in %v times; want once to connect, and once for the stream", got)
+	}
+}
+
+// firstLine is a log that keeps only that.
+type firstLine chan string
+
+func (f firstLine) Write(line []byte) (int, error) {
+	select {
+	case f <- string(line):
+	default:
+	}
+	return len(line), nil
+}
+
+func TestEtcdOutagesNameTheirCause(t *testing.T) {
+	t.Parallel()
+	cert := nettest.NewCertificate(t)
+	trust := &tls.Config{RootCAs: cert.Pool}
+	plain := []string{startEtcd(t, nil).server.Clients[0].Addr().String()}
+	secure := []string{startEtcd(t, &cert).server.Clients[0].Addr().String()}
+
+	logs := map[firstLine]string{}
+	for want, cfg := range map[string]etcd.Config{
+		"refused":                   {Endpoints: []string{nettest.Refusing(t)}},
+		"may not speak TLS":         {Endpoints: plain, TLS: trust},
+		"may want TLS":              {Endpoints: secure},
+		"unknown authority":         {Endpoints: secure, TLS: &tls.Config{RootCAs: nettest.NewCertificate(t).Pool}},
+		"wanted to match etcd.test": {Endpoints: secure, TLS: &tls.Config{RootCAs: cert.Pool, ServerName: "etcd.test"}},
+	} {
+		for _, user := range []string{"", "root"} { // with a user, the client fails as it is made
+			log := make(firstLine, 1)
+			logs[log] = want
+			cfg.Username, cfg.Password, cfg.Logger = user, user, slog.New(slog.NewTextHandler(log, nil))
+			registry, err := etcd.New(cfg)
+			nettest.Must(t, err)
+			etcdRegister(t, registry, "a:1", 0)
+			watchEtcd(t, registry)
+		}
+	}
+	for log, want := range logs {
+		if line := <-log; !strings.Contains(line, want) || strings.Contains(line, "may want TLS") != (want == "may want TLS") {
+			t.Errorf("want %q in %s", want, line)
+		}
+	}
 }

@@ -3,17 +3,22 @@ package e2e
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/url"
 	"sync"
+	"sync/atomic"
 	"testing"
 
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	"go.etcd.io/etcd/client/pkg/v3/transport"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.uber.org/zap"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/stats"
 
 	"github.com/hashindex/hashindex/cluster/etcd"
 	"github.com/hashindex/hashindex/testkit/nettest"
@@ -28,6 +33,8 @@ type etcdServer struct {
 	cert   *nettest.Certificate // nil for plain text
 	server *embed.Etcd          // nil while stopped
 	admin  *clientv3.Client     // not through the relay
+
+	logins, renewals, reads atomic.Int64 // requests that it has had
 
 	mu      sync.Mutex
 	to      string // where the relay leads; "" while it is cut
@@ -98,6 +105,7 @@ func (e *etcdServer) start() {
 	cfg.ListenPeerUrls, cfg.AdvertisePeerUrls = []url.URL{peer}, []url.URL{peer}
 	cfg.ListenClientUrls, cfg.AdvertiseClientUrls = []url.URL{client}, []url.URL{client}
 	cfg.InitialCluster = cfg.InitialClusterFromName(cfg.Name)
+	cfg.GRPCAdditionalServerOptions = []grpc.ServerOption{grpc.StatsHandler(etcdCounter{e})}
 	var err error
 	e.server, err = embed.StartEtcd(cfg)
 	nettest.Must(e.t, err)
@@ -115,6 +123,34 @@ func (e *etcdServer) stop() {
 		e.server.Close()
 		e.server = nil
 	}
+}
+
+// An etcdCounter counts a server's requests.
+type etcdCounter struct{ *etcdServer }
+
+func (etcdCounter) TagConn(ctx context.Context, _ *stats.ConnTagInfo) context.Context { return ctx }
+func (etcdCounter) TagRPC(ctx context.Context, _ *stats.RPCTagInfo) context.Context   { return ctx }
+func (etcdCounter) HandleConn(context.Context, stats.ConnStats)                       {}
+
+func (c etcdCounter) HandleRPC(_ context.Context, event stats.RPCStats) {
+	if in, ok := event.(*stats.InPayload); ok {
+		switch in.Payload.(type) {
+		case *etcdserverpb.AuthenticateRequest:
+			c.logins.Add(1)
+		case *etcdserverpb.LeaseKeepAliveRequest:
+			c.renewals.Add(1)
+		case *etcdserverpb.RangeRequest:
+			c.reads.Add(1)
+		}
+	}
+}
+
+// requirePassword admits only root, with the password s3cret.
+func (e *etcdServer) requirePassword() {
+	_, added := e.admin.UserAdd(e.t.Context(), "root", "s3cret")
+	_, granted := e.admin.UserGrantRole(e.t.Context(), "root", "root")
+	_, enabled := e.admin.AuthEnable(e.t.Context())
+	nettest.Must(e.t, errors.Join(added, granted, enabled))
 }
 
 // etcdDo runs a request of the administrator's, which must succeed.

@@ -12,7 +12,6 @@ package etcd
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -20,12 +19,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
-	clientv3 "go.etcd.io/etcd/client/v3"
-	"go.uber.org/zap"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
 )
 
 // DefaultPrefix is where the keys are, unless a [Config] says otherwise.
@@ -33,7 +26,8 @@ const DefaultPrefix = "/hashindex/workers/"
 
 // Config configures a [Registry]. Only Endpoints is required.
 type Config struct {
-	// Endpoints are etcd's, as HOST:PORT or as http or https URLs.
+	// Endpoints are etcd's, as HOST:PORT or as http or https URLs. Either all
+	// use TLS or none does.
 	Endpoints []string
 
 	// TLS is nil for plain text, or for the system's authorities with https.
@@ -65,20 +59,13 @@ type record struct {
 	Weight float64 `json:"weight,omitempty"`
 }
 
-const (
-	callTimeout = 5 * time.Second        // for one request to etcd
-	retryPause  = 500 * time.Millisecond // after one that failed
-)
-
 // New checks the config, and returns its registry.
 func New(cfg Config) (*Registry, error) {
 	if len(cfg.Endpoints) == 0 || slices.Contains(cfg.Endpoints, "") {
 		return nil, fmt.Errorf("etcd: Endpoints is %q, and must list one or more addresses", cfg.Endpoints)
 	}
-	for _, endpoint := range cfg.Endpoints {
-		if cfg.TLS != nil && strings.HasPrefix(endpoint, "http://") { // the client would silently drop TLS
-			return nil, fmt.Errorf("etcd: TLS is set, but endpoint %q is plain text", endpoint)
-		}
+	if err := checkSchemes(&cfg); err != nil {
+		return nil, err
 	}
 	if (cfg.Username == "") != (cfg.Password == "") {
 		return nil, errors.New("etcd: Username and Password go together")
@@ -94,85 +81,30 @@ func New(cfg Config) (*Registry, error) {
 	return &Registry{cfg}, nil
 }
 
-// A session is one use of etcd, which outlasts its outages.
-type session struct {
-	cfg     *Config
-	client  *clientv3.Client // nil until the first connection
-	worked  bool             // a round has succeeded
-	failing bool             // the last round failed
-}
-
-// run repeats round until ctx ends. It gives up only if etcd refuses the
-// credentials from the start: later, that may be a passing state of etcd's.
-func (s *session) run(ctx context.Context, round func() error) error {
-	for ctx.Err() == nil {
-		err := s.connect(ctx)
-		if err == nil {
-			err = round()
+// checkSchemes refuses an endpoint whose scheme the client would ignore. It
+// chooses TLS or plain text once, by the first endpoint, and uses that for all.
+func checkSchemes(cfg *Config) error {
+	for _, endpoint := range cfg.Endpoints {
+		switch wanted := wantsTLS(endpoint, cfg.encrypted()); {
+		case cfg.TLS != nil && !wanted:
+			return fmt.Errorf("etcd: TLS is set, but endpoint %q is plain text", endpoint)
+		case wanted != cfg.encrypted():
+			return fmt.Errorf("etcd: Endpoints mixes TLS and plain text in %q and %q; give all the same scheme", cfg.Endpoints[0], endpoint)
 		}
-		if err == nil || ctx.Err() != nil {
-			continue
-		}
-		if !s.worked && refused(err) {
-			return fmt.Errorf("etcd: %w", err)
-		}
-		if !s.failing {
-			s.cfg.Logger.Warn("etcd failed; trying again", "endpoints", s.cfg.Endpoints, "error", err)
-		}
-		s.failing = true
-		sleep(ctx, retryPause)
 	}
 	return nil
 }
 
-// succeeded is called by a round once etcd has done what it asked.
-func (s *session) succeeded() {
-	if s.failing {
-		s.cfg.Logger.Info("etcd is back")
-	}
-	s.worked, s.failing = true, false
-}
+// encrypted reports whether the client will use TLS.
+func (c *Config) encrypted() bool { return wantsTLS(c.Endpoints[0], c.TLS != nil) }
 
-func refused(err error) bool {
-	err = rpctypes.Error(err)
-	return errors.Is(err, rpctypes.ErrAuthFailed) || errors.Is(err, rpctypes.ErrPermissionDenied) || errors.Is(err, rpctypes.ErrUserEmpty)
-}
-
-func (s *session) connect(ctx context.Context) (err error) {
-	if s.client != nil {
-		return nil
+// wantsTLS reads an endpoint's scheme as the client does.
+func wantsTLS(endpoint string, otherwise bool) bool {
+	switch lower := strings.ToLower(endpoint); {
+	case strings.HasPrefix(lower, "https://") || strings.HasPrefix(endpoint, "unixs:"):
+		return true
+	case strings.HasPrefix(lower, "http://"):
+		return false
 	}
-	// The end of ctx cuts connecting short, but the client must outlive it, to
-	// give a lease back.
-	life, abort := context.WithCancel(context.WithoutCancel(ctx))
-	defer context.AfterFunc(ctx, abort)()
-	s.client, err = clientv3.New(clientv3.Config{
-		Context:              life,
-		Endpoints:            s.cfg.Endpoints,
-		TLS:                  s.cfg.TLS,
-		Username:             s.cfg.Username,
-		Password:             s.cfg.Password,
-		DialTimeout:          callTimeout,
-		DialKeepAliveTime:    10 * time.Second,
-		DialKeepAliveTimeout: callTimeout,
-		Logger:               zap.NewNop(),
-		DialOptions: []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           backoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second},
-			MinConnectTimeout: callTimeout,
-		})},
-	})
-	return err
-}
-
-func (s *session) close() {
-	if s.client != nil {
-		_ = s.client.Close() // nothing is pending
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
+	return otherwise
 }

@@ -34,6 +34,27 @@ func TestBadConfigs(t *testing.T) {
 	}
 }
 
+func TestEndpointsAgreeOnTLS(t *testing.T) {
+	for _, c := range []struct{ endpoints, withoutTLS, withTLS string }{ // the refusals
+		{"http://127.0.0.1:1 https://b:1", "mixes", "plain text"},
+		{"https://a:1 http://b:1", "mixes", "plain text"},
+		{"https://a:1 b:1 HTTP://c:1", "mixes", "plain text"},
+		{"127.0.0.1:1 HTTPS://b:1", "mixes", ""},
+		{"unix:///a unixs:///b", "mixes", ""},
+		{"HTTP://a:1", "", "plain text"},
+		{"a:1 http://b:1", "", "plain text"},
+		{"https://a:1 b:1 unixs:c", "", ""},
+		{"http:1 https:1", "", ""}, // hosts
+	} {
+		for config, want := range map[*tls.Config]string{nil: c.withoutTLS, {}: c.withTLS} {
+			_, err := etcd.New(etcd.Config{Endpoints: strings.Fields(c.endpoints), TLS: config})
+			if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+				t.Errorf("%s, with TLS %t: got %v, want %q", c.endpoints, config != nil, err, want)
+			}
+		}
+	}
+}
+
 func TestSilentEtcdIsWaitedForUntilTheEnd(t *testing.T) {
 	silent := []string{nettest.Listen(t).Addr().String()}
 	for _, cfg := range []etcd.Config{{Endpoints: silent}, {Endpoints: silent, Username: "u", Password: "p"}} {

@@ -29,12 +29,10 @@ func (r *Registry) Register(ctx context.Context, worker discovery.Worker) error 
 	defer g.close()
 	defer g.withdraw(ctx)
 	return g.run(ctx, func() error {
-		if err := g.renew(ctx); err != nil {
+		if err := g.takeLease(ctx); err != nil {
 			return err
 		}
-		g.succeeded()
-		sleep(ctx, r.cfg.TTL/3)
-		return nil
+		return g.hold(ctx)
 	})
 }
 
@@ -45,24 +43,47 @@ type registration struct {
 	written    bool             // the key has been put under lease
 }
 
-func (g *registration) renew(ctx context.Context) error {
+// takeLease takes a lease, unless etcd still has the last.
+func (g *registration) takeLease(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	if g.lease != clientv3.NoLease {
-		if _, err := g.client.KeepAliveOnce(ctx, g.lease); errors.Is(err, rpctypes.ErrLeaseNotFound) {
-			g.cfg.Logger.Warn("the etcd lease was lost", "key", g.key)
-			g.lease = clientv3.NoLease
-		} else if err != nil {
+		if left, err := g.client.TimeToLive(ctx, g.lease); err != nil || left.TTL >= 0 {
 			return err
 		}
+		g.cfg.Logger.Warn("the etcd lease was lost", "key", g.key)
+		g.lease = clientv3.NoLease
 	}
-	if g.lease == clientv3.NoLease {
-		granted, err := g.client.Grant(ctx, int64(g.cfg.TTL/time.Second))
-		if err != nil {
+	granted, err := g.client.Grant(ctx, int64(g.cfg.TTL/time.Second))
+	if err != nil {
+		return err
+	}
+	g.lease, g.written = granted.ID, false
+	return nil
+}
+
+// hold has the client renew the lease, and sees to the key now and after each
+// renewal. It returns nil if the lease is lost, or goes unrenewed for its TTL.
+func (g *registration) hold(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	renewals, err := g.client.KeepAlive(ctx, g.lease)
+	if err != nil {
+		return err
+	}
+	for alive := true; alive; _, alive = <-renewals {
+		if err := g.write(ctx); err != nil {
 			return err
 		}
-		g.lease, g.written = granted.ID, false
+		g.succeeded()
 	}
+	return nil
+}
+
+// write puts the key, if the lease is new or the key has gone.
+func (g *registration) write(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
 	// A key under another lease is left alone: it belongs to this worker's
 	// successor, and the two must not take it from each other in turn.
 	if g.written {

@@ -63,27 +63,38 @@ func (v *view) list(ctx context.Context) (revision int64, err error) {
 	return found.Header.Revision, nil
 }
 
-// follow applies the changes after a revision. It returns nil when it is time to
-// list again.
-func (v *view) follow(ctx context.Context, revision int64) error {
-	ctx, cancel := context.WithTimeout(ctx, 3*v.cfg.TTL)
+// follow applies the changes after the revision that was listed. It returns nil
+// when the watch must start afresh.
+func (v *view) follow(ctx context.Context, listed int64) error {
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	expiry := v.publish() // before Watch, which waits for etcd
-	changes := v.client.Watch(clientv3.WithRequireLeader(ctx), v.cfg.Prefix, clientv3.WithPrefix(), clientv3.WithRev(revision+1))
-	for ; ; expiry = v.publish() {
+	impatience := time.AfterFunc(callTimeout, cancel)
+	changes := v.client.Watch(clientv3.WithRequireLeader(ctx), v.cfg.Prefix, clientv3.WithPrefix(), clientv3.WithRev(listed+1))
+	impatience.Stop()
+	relist := time.Tick(3 * v.cfg.TTL)
+	for latest := listed; ; expiry = v.publish() {
 		select {
 		case <-expiry:
+		case <-relist:
+			var err error
+			if listed, err = v.list(ctx); err != nil || listed < latest { // etcd has gone back in time
+				return err
+			}
+			latest = listed
 		case batch, open := <-changes:
 			switch err := batch.Err(); {
-			case ctx.Err() != nil || errors.Is(err, rpctypes.ErrCompacted):
+			case errors.Is(err, rpctypes.ErrCompacted):
 				return nil
 			case err != nil || !open:
 				return cmp.Or(err, errors.New("the watch ended"))
 			}
 			for _, event := range batch.Events {
-				if event.Type == clientv3.EventTypeDelete {
+				switch latest = max(latest, event.Kv.ModRevision); {
+				case event.Kv.ModRevision <= listed: // a list has overtaken it
+				case event.Type == clientv3.EventTypeDelete:
 					v.deleted(string(event.Kv.Key))
-				} else {
+				default:
 					v.put(event.Kv)
 				}
 			}
