@@ -36,7 +36,8 @@ type dns struct {
 // DNS returns a source with one worker for each address of a NAME:PORT, such as
 // a Kubernetes headless service. If the name has IPv4 addresses, its IPv6 ones
 // are ignored, so that a worker with both counts once. A lookup that fails or
-// finds nothing leaves the last list standing.
+// finds nothing leaves the last list standing, as does a failure of the query for
+// IPv4 addresses alone.
 func DNS(cfg DNSConfig, addr string) (Source, error) {
 	if err := (Worker{Addr: addr}).Validate(); err != nil {
 		return nil, err
@@ -45,11 +46,28 @@ func DNS(cfg DNSConfig, addr string) (Source, error) {
 		return nil, err
 	}
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
-	if cfg.Resolver == nil {
-		cfg.Resolver = net.DefaultResolver
+	if r, standard := cfg.Resolver.(*net.Resolver); standard || cfg.Resolver == nil {
+		r = cmp.Or(r, net.DefaultResolver)
+		cfg.Resolver = byFamily{&net.Resolver{PreferGo: r.PreferGo, Dial: r.Dial, StrictErrors: true}}
 	}
 	host, port, err := net.SplitHostPort(addr)
 	return &dns{cfg, host, port}, err
+}
+
+// byFamily asks for IPv6 addresses only of a name known to have no IPv4 ones.
+//
+// Asked for both, a net.Resolver reports no error if one query is answered, which
+// would replace each worker with its IPv6 twin. StrictErrors alone mends that for
+// temporary errors only, and lets a failure of the IPv6 query spoil a good answer.
+// It is still needed, or a failure is lost among the other search domains' answers.
+type byFamily struct{ strict *net.Resolver }
+
+func (r byFamily) LookupNetIP(ctx context.Context, _, host string) ([]netip.Addr, error) {
+	found, err := r.strict.LookupNetIP(ctx, "ip4", host)
+	if failure, ok := errors.AsType[*net.DNSError](err); err == nil || ok && !failure.IsNotFound {
+		return found, err
+	}
+	return r.strict.LookupNetIP(ctx, "ip6", host)
 }
 
 func (d *dns) Watch(ctx context.Context, update func([]Worker)) error {
