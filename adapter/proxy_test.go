@@ -6,11 +6,14 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"maps"
 	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"os"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -21,7 +24,7 @@ import (
 	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
-// A transport answers in place of the backends, so no test here dials.
+// A transport answers in place of the backends, so that a test need not dial.
 type transport func(*http.Request) (*http.Response, error)
 
 func (f transport) RoundTrip(r *http.Request) (*http.Response, error) { return f(r) }
@@ -31,6 +34,11 @@ func reply(body io.Reader) (*http.Response, error) {
 }
 
 func sayHost(r *http.Request) (*http.Response, error) { return reply(strings.NewReader(r.URL.Host)) }
+
+var (
+	unlogged   = log.New(io.Discard, "", 0)
+	errRefused = &net.OpError{Op: "dial", Err: errors.New("refused")}
+)
 
 // newProxy returns a proxy over four backends, which must be idle when the test ends.
 func newProxy(t *testing.T, cfg adapter.ProxyConfig, f transport) (*adapter.Proxy, *ring.Bounded[*url.URL]) {
@@ -43,7 +51,7 @@ func newProxy(t *testing.T, cfg adapter.ProxyConfig, f transport) (*adapter.Prox
 			}
 		}
 	})
-	cfg.Transport, cfg.ErrorLog = f, log.New(io.Discard, "", 0)
+	cfg.Transport, cfg.ErrorLog = f, unlogged
 	return placetest.Must(adapter.NewProxy(cfg, backends)), backends
 }
 
@@ -99,6 +107,47 @@ func TestProxyBoundsAHotKey(t *testing.T) {
 	done.Wait()
 }
 
+func TestProxySpreadsTheEmptyKey(t *testing.T) {
+	proxy, _ := newProxy(t, adapter.ProxyConfig{Key: func(*http.Request) string { return "" }}, sayHost)
+	counts := map[string]int{}
+	for range 2000 {
+		counts[get(proxy, "/").Body.String()]++
+	}
+	if len(counts) != 4 || slices.Min(slices.Collect(maps.Values(counts))) < 300 {
+		t.Errorf("2,000 requests went to %v", counts)
+	}
+}
+
+func TestProxyErrorHandler(t *testing.T) {
+	var got []error
+	proxy, backends := newProxy(t, adapter.ProxyConfig{ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
+		got = append(got, err)
+		w.WriteHeader(http.StatusTeapot)
+	}}, func(*http.Request) (*http.Response, error) { return nil, errRefused })
+	failed := get(proxy, "/").Code
+	placetest.OK(t, backends.Set())
+	if none := get(proxy, "/").Code; failed != 418 || none != 418 || len(got) != 2 || !errors.Is(got[0], errRefused) || got[1] != adapter.ErrNoServers {
+		t.Errorf("got %d and %d, from %v", failed, none, got)
+	}
+}
+
+func TestProxyShowsNoPassword(t *testing.T) {
+	var shown strings.Builder
+	nodes := placetest.Must(adapter.Backends("http://me:s3cret@a.test", "http://s3cret@b.test", "http://me:p@s3cret@c.test"))
+	get(placetest.Must(adapter.NewProxy(adapter.ProxyConfig{
+		Transport:    transport(func(*http.Request) (*http.Response, error) { return nil, errRefused }),
+		ErrorLog:     log.New(&shown, "", 0),
+		ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, err error) { fmt.Fprintln(&shown, err) },
+	}, placetest.Must(ring.NewBounded(ring.BoundedConfig{}, nodes...)))), "/")
+	for _, bad := range []string{"ftp://me:s3cret@d.test", "me:s3cret@e.test", "http://me:s3cret/%@f.test"} {
+		_, err := adapter.Backends(bad)
+		fmt.Fprintln(&shown, err)
+	}
+	if strings.Contains(shown.String(), "s3cret") || strings.Count(shown.String(), ".test") != 7 {
+		t.Error(&shown)
+	}
+}
+
 func TestProxyHooks(t *testing.T) {
 	proxy, _ := newProxy(t, adapter.ProxyConfig{
 		Key:            func(*http.Request) string { return "one key" },
@@ -119,9 +168,10 @@ func TestProxyHooks(t *testing.T) {
 }
 
 func TestProxyAttempts(t *testing.T) {
-	refused := &net.OpError{Op: "dial", Err: errors.New("refused")}
 	gone, cancel := context.WithCancel(t.Context())
 	cancel()
+	late, stop := context.WithTimeout(t.Context(), 0)
+	defer stop()
 	for _, c := range []struct {
 		name               string
 		ctx                context.Context
@@ -130,14 +180,19 @@ func TestProxyAttempts(t *testing.T) {
 		attempts, failures int
 		tried, status      int
 	}{
-		{"two are down", t.Context(), "", refused, 0, 2, 3, 200},
-		{"all are down", t.Context(), "", refused, 0, 9, 3, 502},
-		{"more attempts than backends", t.Context(), "", refused, 9, 9, 4, 502},
-		{"one attempt", t.Context(), "", refused, 1, 1, 1, 502},
-		{"a body", t.Context(), "data", refused, 0, 1, 1, 502},
+		{"two are down", t.Context(), "", errRefused, 0, 2, 3, 200},
+		{"all but one are down", t.Context(), "", errRefused, 0, 3, 4, 200},
+		{"all are down", t.Context(), "", errRefused, 0, 9, 4, 502},
+		{"three attempts", t.Context(), "", errRefused, 3, 9, 3, 502},
+		{"more attempts than backends", t.Context(), "", errRefused, 9, 9, 4, 502},
+		{"one attempt", t.Context(), "", errRefused, 1, 1, 1, 502},
+		{"a body", t.Context(), "data", errRefused, 0, 1, 2, 200},
+		{"no connection in time", t.Context(), "", &net.OpError{Op: "dial", Err: os.ErrDeadlineExceeded}, 0, 9, 4, 504},
+		{"no answer in time", t.Context(), "", os.ErrDeadlineExceeded, 0, 1, 1, 504},
+		{"the deadline has passed", late, "", context.DeadlineExceeded, 0, 1, 1, 504},
 		{"it may have arrived", t.Context(), "", &net.OpError{Op: "read", Err: io.EOF}, 0, 1, 1, 502},
 		{"another error", t.Context(), "", io.EOF, 0, 1, 1, 502},
-		{"the client has gone", gone, "", refused, 0, 1, 1, 502},
+		{"the client has gone", gone, "", errRefused, 0, 1, 1, 502},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			tried := map[string]bool{}
