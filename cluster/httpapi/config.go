@@ -2,14 +2,14 @@ package httpapi
 
 import (
 	"cmp"
-	"fmt"
+	"errors"
 	"log/slog"
 	"net/http"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/hashindex/hashindex/internal/access"
+	"github.com/hashindex/hashindex/cluster/internal/web"
 	"github.com/hashindex/hashindex/internal/field"
 )
 
@@ -24,10 +24,11 @@ type Config struct {
 	// MaxBodyBytes bounds a query's JSON. 0 means 1 MiB.
 	MaxBodyBytes int64
 
-	// MemoryBytes bounds the bodies and results held at once. 0 means 1 GiB.
+	// MemoryBytes bounds the bodies, results and pages held at once. 0 means 1 GiB.
 	MemoryBytes int64
 
-	// Timeout bounds the wait for the cluster's answer. 0 means two minutes.
+	// Timeout bounds the wait for a service's Read or Query; its Objects have a
+	// timeout of their own. 0 means two minutes.
 	// A client has 30 seconds, or Timeout if that is less, to send a body and
 	// to take each MiB of a response.
 	Timeout time.Duration
@@ -38,13 +39,19 @@ type Config struct {
 
 	// Logger hears of failures that are not the client's. nil means none.
 	Logger *slog.Logger
+
+	// Guard, in place of Token, holds all the [Rules] on who may use the handler.
+	Guard *Guard
 }
 
 func (cfg Config) withDefaults() (Config, error) {
-	if err := access.CheckToken(cfg.Token); err != nil {
-		return cfg, fmt.Errorf("httpapi: Token: %w", err)
+	var err error
+	if cfg.Guard == nil {
+		cfg.Guard, err = NewGuard(Rules{Token: cfg.Token})
+	} else if cfg.Token != "" {
+		err = errors.New("httpapi: both Token and Guard are set; put the token in the guard's Rules")
 	}
-	err := cmp.Or(
+	err = cmp.Or(err,
 		field.Default("httpapi: MaxRequests", &cfg.MaxRequests, 4096),
 		field.Default("httpapi: MaxBodyBytes", &cfg.MaxBodyBytes, 1<<20),
 		field.Default("httpapi: MemoryBytes", &cfg.MemoryBytes, 1<<30),
@@ -54,9 +61,6 @@ func (cfg Config) withDefaults() (Config, error) {
 	return cfg, err
 }
 
-// maxStall is how long a client may take over a request, or a MiB of a response.
-const maxStall = 30 * time.Second
-
 // NewServer returns a server of handler with the limits that a handler cannot
 // set: 64 KiB and ten seconds for a request's headers, and two minutes for an idle
 // connection.
@@ -65,7 +69,7 @@ func NewServer(handler http.Handler) *http.Server {
 		Handler:           handler,
 		MaxHeaderBytes:    64 << 10,
 		ReadHeaderTimeout: 10 * time.Second,
-		ReadTimeout:       maxStall,
+		ReadTimeout:       web.MaxStall,
 		IdleTimeout:       2 * time.Minute,
 	}
 }

@@ -105,7 +105,7 @@ func TestStatusHealthAndMetrics(t *testing.T) {
 	}
 	s.awaitIdle()
 	if diff := cmp.Diff(httpapi.Status{
-		Members: []cluster.MemberStats{{Name: "w", Served: 3, Hits: 2}},
+		Members: []cluster.MemberStats{{Name: "w", Served: 3, Hits: 2, Missing: 1}},
 		Down:    []httpapi.Down{{Name: "dead", Error: "refused"}},
 		Hot:     []cluster.HotSegment{{ID: "a", Share: 0.75}, {ID: "missing", Share: 0.25}},
 	}, s.status()); diff != "" {
@@ -118,7 +118,8 @@ func TestStatusHealthAndMetrics(t *testing.T) {
 		`hashindex_http_requests_total{code="200",route="/v1/segments/"} 3`,
 		`hashindex_http_requests_total{code="404",route="/v1/segments/"} 1`,
 		`hashindex_http_request_duration_seconds_count{route="/v1/segments/"} 4`,
-		`hashindex_member_hits_total{worker="w"} 2`, "hashindex_members 2", "hashindex_members_down 1", "go_goroutines",
+		`hashindex_member_hits_total{worker="w"} 2`, `hashindex_member_missing_total{worker="w"} 1`, `hashindex_member_set_aside{worker="w"} 0`,
+		"hashindex_members 2", "hashindex_members_down 1", "go_goroutines",
 	} {
 		s.want(metrics, 200, "\n"+line)
 	}
@@ -130,7 +131,7 @@ func TestStatusHealthAndMetrics(t *testing.T) {
 func TestWorkerHandler(t *testing.T) {
 	stats := func() cluster.WorkerStats {
 		return cluster.WorkerStats{Queries: 1, CachedSegments: 2, CachedBytes: 3, InFlightBytes: 4, Served: 5, Failed: 6,
-			Refused: 7, Hits: 8, Misses: 9, Fetches: 10, FetchedBytes: 11, Evictions: 12}
+			Refused: 7, Hits: 8, Misses: 9, Fetches: 10, FetchedBytes: 11, Evictions: 12, Hedges: 13, Missing: 14}
 	}
 	cfg := httpapi.Config{Registry: prometheus.NewRegistry()}
 	handler, err := httpapi.NewWorkerHandler(cfg, stats)
@@ -138,7 +139,7 @@ func TestWorkerHandler(t *testing.T) {
 	w := httptest.NewRecorder()
 	handler.ServeHTTP(w, httptest.NewRequest("GET", "/metrics", nil))
 	for i, name := range strings.Fields(`queries cached_segments cached_bytes in_flight_bytes served_total failed_total
-		refused_total hits_total misses_total fetches_total fetched_bytes_total evictions_total`) {
+		refused_total hits_total misses_total fetches_total fetched_bytes_total evictions_total hedges_total missing_total`) {
 		if line := fmt.Sprintf("\nhashindex_worker_%s %d\n", name, i+1); !strings.Contains(w.Body.String(), line) {
 			t.Errorf("no line %q", line)
 		}
@@ -155,6 +156,7 @@ func TestBadConfigs(t *testing.T) {
 	for field, cfg := range map[string]httpapi.Config{
 		"Token": {Token: "a b"}, "MaxRequests": {MaxRequests: -1}, "MaxBodyBytes": {MaxBodyBytes: -1},
 		"MemoryBytes": {MemoryBytes: -1}, "Timeout": {Timeout: -1}, "Coordinator": {},
+		"Guard": {Token: "a", Guard: new(httpapi.Guard)},
 	} {
 		if _, err := httpapi.New(cfg, httpapi.Service[int, int]{}); err == nil || !strings.Contains(err.Error(), field) {
 			t.Errorf("%s: %v", field, err)

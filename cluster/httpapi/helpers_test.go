@@ -54,7 +54,7 @@ type (
 
 // A site is a handler in front of one worker across gRPC.
 type site struct {
-	t           *testing.T
+	t           testing.TB
 	addr        string
 	client      *http.Client
 	coordinator *cluster.Coordinator[query, result]

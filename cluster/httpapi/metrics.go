@@ -14,10 +14,12 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/hashindex/hashindex/cluster"
+	"github.com/hashindex/hashindex/cluster/internal/web"
 )
 
 // NewWorkerHandler returns the handler of a worker's /metrics and /healthz, given
-// [cluster.Worker.Stats]. Of the config it uses the Token and the Registry.
+// [cluster.Worker.Stats]. Of the config it uses the Token, the Guard, the
+// Registry and the Logger.
 func NewWorkerHandler(cfg Config, stats func() cluster.WorkerStats) (http.Handler, error) {
 	cfg, err := cfg.withDefaults()
 	if err != nil {
@@ -26,29 +28,31 @@ func NewWorkerHandler(cfg Config, stats func() cluster.WorkerStats) (http.Handle
 	if stats == nil {
 		return nil, errors.New("httpapi: stats is nil")
 	}
-	metrics, err := metricsRoute(cfg, collect(workerMetrics, stats))
-	if err != nil {
+	h := &router{cfg: cfg}
+	h.add(healthPath, reading, serveHealthy)
+	if err := h.addMetrics(collect(workerMetrics, stats)); err != nil {
 		return nil, err
 	}
-	return &router{cfg: cfg, routes: []route{metrics, {healthPath, reading, serveHealthy}}}, nil
+	return h, nil
 }
 
-func metricsRoute(cfg Config, own ...prometheus.Collector) (route, error) {
-	registry := cfg.Registry
+func (h *router) addMetrics(own ...prometheus.Collector) error {
+	registry := h.cfg.Registry
 	if registry == nil {
 		registry = prometheus.NewRegistry()
 		own = append(own, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	}
 	for _, collector := range own {
 		if err := registry.Register(collector); err != nil {
-			return route{}, fmt.Errorf("httpapi: Registry: %w", err)
+			return fmt.Errorf("httpapi: Registry: %w", err)
 		}
 	}
 	scrape := promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})
-	return route{"/metrics", reading, func(w *response, r *http.Request) error {
+	h.add("/metrics", reading, func(w *web.Response, r *http.Request) error {
 		scrape.ServeHTTP(w, r)
 		return nil
-	}}, nil
+	})
+	return nil
 }
 
 // A metric is one number of a snapshot S.
@@ -108,6 +112,8 @@ var workerMetrics = []metric[workerStats]{
 	newMetric("worker_fetches_total", "Reads of the store.", func(s workerStats) int64 { return s.Fetches }),
 	newMetric("worker_fetched_bytes_total", "Bytes read from the store.", func(s workerStats) int64 { return s.FetchedBytes }),
 	newMetric("worker_evictions_total", "Segments dropped from the cache.", func(s workerStats) int64 { return s.Evictions }),
+	newMetric("worker_hedges_total", "Second calls to a store that was slow to answer the first.", func(s workerStats) int64 { return s.Hedges }),
+	newMetric("worker_missing_total", "Segments that the store lacked.", func(s workerStats) int64 { return s.Missing }),
 }
 
 var coordinatorMetrics = []metric[Status]{
@@ -122,6 +128,13 @@ var memberMetrics = []metric[memberStats]{
 	newMetric("member_served_total", "Queries answered.", func(m memberStats) int64 { return m.Served }, "worker"),
 	newMetric("member_hits_total", "Queries answered from the cache.", func(m memberStats) int64 { return m.Hits }, "worker"),
 	newMetric("member_failed_total", "Queries that the worker could not take or finish.", func(m memberStats) int64 { return m.Failed }, "worker"),
+	newMetric("member_missing_total", "Queries for a segment that the worker's store lacked.", func(m memberStats) int64 { return m.Missing }, "worker"),
+	newMetric("member_set_aside", "1 while the worker fails where others succeed, and gets only trials.", func(m memberStats) int64 {
+		if m.SetAside {
+			return 1
+		}
+		return 0
+	}, "worker"),
 }
 
 type requestMetrics struct {

@@ -10,16 +10,18 @@ import (
 	"os"
 	"time"
 	"unicode/utf8"
+
+	"github.com/hashindex/hashindex/cluster/internal/web"
 )
 
-func (h *handler[Q, R]) serveQuery(ctx context.Context, memory *account, w *response, r *http.Request) error {
-	body, err := h.readBody(memory, w, r)
+func (h *handler[Q, R]) serveQuery(ctx context.Context, w *web.Response, r *http.Request) error {
+	body, err := h.readBody(w, r)
 	if err != nil {
 		return err
 	}
 	query, err := decodeQuery[Q](body)
 	if err != nil {
-		return refuse(http.StatusBadRequest, "the body is not a query: %v", err)
+		return web.Refuse(http.StatusBadRequest, "the body is not a query: %v", err)
 	}
 	result, err := h.service.Query(ctx, query)
 	if err != nil {
@@ -28,28 +30,28 @@ func (h *handler[Q, R]) serveQuery(ctx context.Context, memory *account, w *resp
 	return writeJSON(w, http.StatusOK, result)
 }
 
-func (h *handler[Q, R]) readBody(memory *account, w *response, r *http.Request) ([]byte, error) {
+func (h *handler[Q, R]) readBody(w *web.Response, r *http.Request) ([]byte, error) {
 	limit := h.cfg.MaxBodyBytes
 	tooLarge := func() error {
-		return refuse(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
+		return web.Refuse(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
 	}
 	if r.ContentLength > limit {
 		return nil, tooLarge()
 	}
 	control := http.NewResponseController(w.ResponseWriter)
-	_ = control.SetReadDeadline(time.Now().Add(w.stall)) // not every writer has deadlines
-	body, err := io.ReadAll(charged{http.MaxBytesReader(w.ResponseWriter, r.Body, limit), memory})
+	_ = control.SetReadDeadline(time.Now().Add(w.Stall)) // not every writer has deadlines
+	body, err := io.ReadAll(charged{http.MaxBytesReader(w.ResponseWriter, r.Body, limit), &w.Memory})
 	_, large := errors.AsType[*http.MaxBytesError](err)
-	_, refused := errors.AsType[*refusal](err)
+	_, refused := errors.AsType[*web.Refusal](err)
 	switch {
 	case large:
 		return nil, tooLarge()
 	case refused:
 		return nil, err
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, refuse(http.StatusRequestTimeout, "the body did not come within %v", w.stall)
+		return nil, web.Refuse(http.StatusRequestTimeout, "the body did not come within %v", w.Stall)
 	case err != nil:
-		return nil, refuse(http.StatusBadRequest, "reading the body: %v", err)
+		return nil, web.Refuse(http.StatusBadRequest, "reading the body: %v", err)
 	}
 	_ = control.SetReadDeadline(time.Time{})
 	return body, nil
@@ -58,7 +60,7 @@ func (h *handler[Q, R]) readBody(memory *account, w *response, r *http.Request) 
 // A charged reader reserves what has come, and not what a client says will.
 type charged struct {
 	body   io.Reader
-	memory *account
+	memory *web.Account
 }
 
 func (c charged) Read(p []byte) (int, error) {

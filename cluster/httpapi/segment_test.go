@@ -50,7 +50,11 @@ func TestIDsReachTheStoreExactly(t *testing.T) {
 }
 
 func TestRanges(t *testing.T) {
-	s := newSite(t, httpapi.Config{}, nil)
+	t.Run("Read", func(t *testing.T) { testRanges(t, newSite(t, httpapi.Config{}, nil)) })
+	t.Run("Objects", func(t *testing.T) { testRanges(t, &newNode(t, httpapi.Config{}).site) })
+}
+
+func testRanges(t *testing.T, s *site) {
 	const path = "/v1/segments/0123456789"
 	for _, test := range []struct {
 		header string
@@ -65,6 +69,8 @@ func TestRanges(t *testing.T) {
 		{"bytes=-20", 206, "bytes 0-9/10", "0123456789"},
 		{"bytes=0-99999999999999999999", 206, "bytes 0-9/10", "0123456789"},
 		{"bytes=10-, ,3-3", 206, "bytes 3-3/10", "3"},
+		{"bytes=" + strings.Repeat("0-,", 64), 206, "bytes 0-9/10", "0123456789"},
+		{"bytes=-4,2-6", 206, "bytes 2-9/10", "23456789"},
 		{"items=1-2", 200, "", "0123456789"},
 		{"bytes=10-", 416, "bytes */10", ""},
 		{"bytes=-0", 416, "bytes */10", ""},
@@ -117,7 +123,8 @@ func TestOnlyTheRangeCrosses(t *testing.T) {
 		t.Errorf("HEAD gives %d bytes", r.ContentLength)
 	}
 	s.want(s.get("/v1/segments/big", "Range", "bytes=1000-1099"), 206, string(big[:100]))
-	if n := s.encoded.Load(); n < 100 || n > 200 {
+	s.want(s.get("/v1/segments/big", "Range", "bytes="+strings.Repeat("-100,", 64)), 206, string(big[:100]))
+	if n := s.encoded.Load(); n < 200 || n > 300 {
 		t.Errorf("%d bytes crossed", n)
 	}
 	s.want(s.get("/v1/segments/big"), 413, "Range")

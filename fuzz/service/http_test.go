@@ -42,7 +42,7 @@ func httpEcho(f *testing.F) http.Handler {
 // FuzzHTTPRange checks that any id reaches the store, and that a well-formed Range
 // gets what net/http would send.
 func FuzzHTTPRange(f *testing.F) {
-	for _, header := range []string{"", "bytes=0-0", "bytes=-3", "bytes=4-", "bytes=99-", "bytes=2-1", "bytes=0-1,3-4", "bytes=-0", "bytes=1-9223372036854775807", "x=1"} {
+	for _, header := range []string{"", "bytes=0-0", "bytes=-3", "bytes=4-", "bytes=99-", "bytes=2-1", "bytes=0-1,3-4", "bytes=-0", "bytes=0-,0-,-5", "bytes=1-9223372036854775807", "x=1"} {
 		f.Add("../a b//%20\n", header)
 	}
 	handler := httpEcho(f)
@@ -57,6 +57,9 @@ func FuzzHTTPRange(f *testing.F) {
 		handler.ServeHTTP(got, request)
 		if got.Code != 206 && got.Code != 416 && (got.Code != 200 || got.Body.String() != id) {
 			t.Fatalf("got %d %q", got.Code, got.Body)
+		}
+		if parts := strings.Count(header, ",") + 1; got.Code == 206 && got.Body.Len() > len(id)+200*parts {
+			t.Fatalf("%d bytes of a segment of %d", got.Body.Len(), len(id))
 		}
 		if !single.MatchString(header) {
 			return
@@ -81,6 +84,35 @@ func FuzzHTTPQuery(f *testing.F) {
 		valid := utf8.Valid(body) && json.Valid(bytes.TrimPrefix(body, []byte("\ufeff"))) && len(body) <= 1<<20
 		if valid != (w.Code == 200) || w.Code >= 500 || !json.Valid(w.Body.Bytes()) {
 			t.Fatalf("got %d %q", w.Code, w.Body)
+		}
+	})
+}
+
+// FuzzHTTPHost checks that no Host or Origin passes for a name that it is not.
+func FuzzHTTPHost(f *testing.F) {
+	for _, host := range []string{"cache.example:80", "[::1]:1", "LOCALHOST.", "localhost.evil", "evil:localhost"} {
+		f.Add(host, "http://"+host)
+	}
+	guard, err := httpapi.NewGuard(httpapi.Rules{Hosts: []string{"cache.example"}, RefuseOtherHosts: true})
+	if err != nil {
+		f.Fatal(err)
+	}
+	handler, err := httpapi.NewWorkerHandler(httpapi.Config{Guard: guard}, func() cluster.WorkerStats { return cluster.WorkerStats{} })
+	if err != nil {
+		f.Fatal(err)
+	}
+	name := regexp.MustCompile(`^[\w.-]*[g-zG-Z][\w.-]*(:\d*)?$`) // and so no address
+	ours := regexp.MustCompile(`(?i)^(cache\.example|(.*\.)?localhost)\.?(:\d*)?$`)
+	f.Fuzz(func(t *testing.T, host, origin string) {
+		w, r := httptest.NewRecorder(), httptest.NewRequest("GET", "/healthz", nil)
+		r.Host, r.Header["Origin"] = host, []string{origin}
+		handler.ServeHTTP(w, r)
+		if !name.MatchString(host) {
+			return
+		}
+		same := regexp.MustCompile(`(?is)^.*://` + regexp.QuoteMeta(host) + `$`).MatchString(origin)
+		if w.Code == 200 && !(ours.MatchString(host) && same) || w.Code != 200 && ours.MatchString(host) && origin == "http://"+host {
+			t.Fatalf("got %d %s", w.Code, w.Body)
 		}
 	})
 }
