@@ -1,5 +1,6 @@
-// Command hashindex compares cache-scheduling policies and placement
-// algorithms, and runs a cluster across machines. See "hashindex --help".
+// Command hashindex caches a directory or an S3 bucket, on one machine or many,
+// and compares cache-scheduling policies and placement algorithms.
+// See "hashindex --help".
 package main
 
 import (
@@ -40,6 +41,7 @@ func newRootCommand() *cobra.Command {
 		newRunCommand(),
 		newSimulateCommand(),
 		newQueryCommand(),
+		newServeCommand(),
 		newWorkerCommand(),
 		newCoordinatorCommand(),
 		newRemapCommand(),

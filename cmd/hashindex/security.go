@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/hashindex/hashindex/cluster/s3api"
 	"github.com/hashindex/hashindex/internal/access"
 )
 
@@ -140,6 +142,7 @@ func (f *clientTLSFlags) load() (cfg *tls.Config, err error) {
 type guardFlags struct {
 	cert, key, clientCA string
 	token               tokenFlag
+	keys                string
 	insecure            bool
 }
 
@@ -156,6 +159,7 @@ func (f *guardFlags) define(cmd *cobra.Command) {
 type guard struct {
 	tls      *tls.Config // nil for plain text
 	token    string
+	keys     *s3api.Keys // or nil; only S3's routes take them
 	insecure bool
 }
 
@@ -177,8 +181,33 @@ func (f *guardFlags) load() (g guard, err error) {
 			return g, err
 		}
 	}
+	if f.keys != "" {
+		if g.keys, err = loadKeys(f.keys); err != nil {
+			return g, err
+		}
+	}
 	g.token, err = f.token.load()
 	return g, err
+}
+
+func loadKeys(path string) (*s3api.Keys, error) {
+	data, err := readSmallFile("access-keys", path)
+	if err != nil {
+		return nil, err
+	}
+	keys, err := s3api.ReadKeys(bytes.NewReader(data))
+	if err != nil {
+		return nil, fmt.Errorf("--access-keys: %s: %w", path, err)
+	}
+	return keys, nil
+}
+
+// on returns what g requires on the listener of a flag. S3's routes are on --listen alone.
+func (g guard) on(flag string) guard {
+	if flag != "listen" {
+		g.keys = nil
+	}
+	return g
 }
 
 // allows refuses an address beyond loopback, unless clients there must use TLS
@@ -188,10 +217,10 @@ func (g guard) allows(flag, addr string) error {
 	if err != nil {
 		return usagef("--%s: %v; write HOST:PORT", flag, err)
 	}
-	if access.IsLoopback(host) || g.insecure || g.tls != nil && (g.token != "" || g.tls.ClientCAs != nil) {
+	if access.IsLoopback(host) || g.insecure || g.tls != nil && (g.token != "" || g.tls.ClientCAs != nil || g.on(flag).keys != nil) {
 		return nil
 	}
-	return usagef("--%s %s is not a loopback address, so it needs --tls-cert and --tls-key with --token-file or --tls-client-ca, or else --insecure", flag, addr)
+	return usagef("--%s %s is not a loopback address, so it needs --tls-cert and --tls-key with --token-file or --tls-client-ca (or, for S3's routes, --access-keys), or else --insecure", flag, addr)
 }
 
 // listen opens a plain listener on an address that g allows.

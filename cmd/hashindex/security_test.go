@@ -91,3 +91,15 @@ func TestClientTLSFlags(t *testing.T) {
 		t.Errorf("got %+v", cfg)
 	}
 }
+
+func TestAccessKeysOpenOnlyTheListenerOfS3(t *testing.T) {
+	t.Setenv(tokenVariable, "")
+	c := nettest.NewCertificate(t)
+	g, err := (&guardFlags{cert: c.CertFile, key: c.KeyFile, keys: nettest.File(t, "id secret\n")}).load()
+	nettest.Must(t, err)
+	for flag, open := range map[string]bool{"listen": true, "peer-listen": false, "metrics": false} {
+		if err := g.allows(flag, "192.0.2.1:80"); (err == nil) != open {
+			t.Errorf("--%s: %v", flag, err)
+		}
+	}
+}

@@ -1,172 +1,110 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"log/slog"
 	"net"
-	"net/http"
-	"os"
-	"runtime/debug"
-	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/hashindex/hashindex/cluster/etcd"
-	"github.com/hashindex/hashindex/cluster/httpapi"
-	"github.com/hashindex/hashindex/cluster/raw"
-	"github.com/hashindex/hashindex/cluster/rpc"
-	"github.com/hashindex/hashindex/cluster/scan"
-	"github.com/hashindex/hashindex/internal/access"
+	"github.com/hashindex/hashindex/cluster/discovery"
 )
 
-// servedCodecs carry reads and scans between the coordinator and worker commands.
-var servedCodecs = raw.Codecs(rpc.Codecs[scan.Task, scan.Partial]{})
-
-// serverFlags are what the two servers share.
-type serverFlags struct {
-	listen  string
-	drain   time.Duration
-	logJSON bool
-	guard   guardFlags
-	etcd    etcdFlags
+// serveFlags are those of a coordinator and a worker in one process.
+type serveFlags struct {
+	coordinatorFlags
+	own        workerFlags
+	peerListen string
 }
 
-func (f *serverFlags) define(cmd *cobra.Command, listen string) {
-	flags := cmd.Flags()
-	flags.StringVar(&f.listen, "listen", listen, "the `HOST:PORT` to serve on; port 0 takes a free one, and logs it")
-	flags.DurationVar(&f.drain, "drain-timeout", 25*time.Second, "how long queries under way may take after SIGTERM")
-	flags.BoolVar(&f.logJSON, "log-json", false, "log JSON lines instead of text")
-	f.guard.define(cmd)
-	f.etcd.define(cmd)
+func newServeCommand() *cobra.Command {
+	var f serveFlags
+	cmd := &cobra.Command{
+		Use:   "serve --store DIR|s3://bucket/prefix [flags]",
+		Short: "Cache a directory or a bucket, and serve it to S3 clients",
+		Long: `Cache a directory or a bucket, and serve it to S3 clients, path-style and read-only.
+The routes of a coordinator are there too: /v1/..., /healthz and /metrics.
+
+One process is a cache. Several, each with --peer-listen and one of --workers, --dns
+and --etcd, are a cluster in which any node answers for any object.`,
+		Example: `  hashindex serve --store ./data
+  hashindex serve --store s3://lake/tables --cache 16GiB \
+      --peer-listen 127.0.0.1:7071 --workers 127.0.0.1:7071,127.0.0.1:7072`,
+		Args: cobra.NoArgs,
+		RunE: f.run(f.assemble),
+	}
+	f.define(cmd, "127.0.0.1:9000", "the `name` by which S3 clients know the store (default: its bucket, or data)")
+	f.own.define(cmd, "the `HOST:PORT` by which other nodes know this one (default: that of --peer-listen)")
+	cmd.Flags().StringVar(&f.peerListen, "peer-listen", "", "serve other nodes on this `HOST:PORT`")
+	return cmd
 }
 
-// A server holds what serverFlags stand for.
-type server struct {
-	guard
-	log      *slog.Logger
-	registry *etcd.Registry // nil without --etcd
-	drain    time.Duration
-}
+// aloneName is the name of a worker that no other node can reach.
+const aloneName = "local"
 
-func (f *serverFlags) load(cmd *cobra.Command) (s server, err error) {
-	s.drain, s.log = f.drain, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
-	if f.logJSON {
-		s.log = slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), nil))
+// assemble makes s the serve command.
+func (f *serveFlags) assemble(cmd *cobra.Command, s *server) (err error) {
+	given := cmd.Flags().Changed
+	clustered := given("workers") || given("dns") || given("etcd")
+	switch {
+	case f.peerListen != "":
+		err = s.allows("peer-listen", f.peerListen)
+	case clustered || given("advertise"):
+		err = usagef("--workers, --dns, --etcd and --advertise need --peer-listen, where other nodes reach this one")
 	}
-	if err := positive("drain-timeout", f.drain); err != nil {
-		return s, err
+	if given("weight") && !given("etcd") {
+		err = usagef("--weight needs --etcd")
 	}
-	if s.guard, err = f.guard.load(); err != nil {
-		return s, err
-	}
-	if err := s.allows("listen", f.listen); err != nil {
-		return s, err
-	}
-	if cmd.Flags().Changed("etcd") {
-		s.registry, err = f.etcd.open(s.log, s.insecure)
-	}
-	return s, err
-}
-
-// drainWith gives shutdown the time that --drain-timeout allows.
-func (s server) drainWith(shutdown func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(context.Background(), s.drain)
-	defer cancel()
-	err := shutdown(ctx)
-	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("requests still under way after --drain-timeout %v were cut off", s.drain)
-	}
-	return err
-}
-
-// serveHTTP serves until ctx ends, and then drains.
-func (s server) serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler) error {
-	web := httpapi.NewServer(handler)
-	web.ErrorLog = slog.NewLogLogger(s.log.Handler(), slog.LevelWarn)
-	web.TLSConfig = s.tls.Clone()
-	failed := make(chan error, 1)
-	go func() {
-		if s.tls != nil {
-			failed <- web.ServeTLS(listener, "", "")
-		} else {
-			failed <- web.Serve(listener)
-		}
-	}()
-	select {
-	case err := <-failed:
+	s.refuseHosts, f.bucket = true, cmp.Or(f.bucket, f.own.store.bucket())
+	f.useTLS = f.useTLS || s.tls != nil // the other nodes are like this one
+	if err := cmp.Or(err, f.check(cmd), f.own.check(s)); err != nil {
 		return err
-	case <-ctx.Done():
-		return errors.Join(s.drainWith(web.Shutdown), web.Close())
 	}
-}
-
-// limitMemory has the garbage collector keep the process near the bytes of data
-// that it may hold, unless GOMEMLIMIT is set. The eighth on top is for the runtime,
-// buffers and garbage, and leaves another eighth for the program's own pages. It
-// returns the limit, and a function that restores the old one.
-func limitMemory(data float64) (limit int64, restore func()) {
-	limit = -1 // which only asks
-	if os.Getenv("GOMEMLIMIT") == "" {
-		limit = int64(min(data+max(data/8, 32<<20), 1<<62))
+	var peers discovery.Source
+	if clustered {
+		if peers, err = f.source(s); err != nil {
+			return err
+		}
 	}
-	old := debug.SetMemoryLimit(limit)
-	return debug.SetMemoryLimit(-1), func() { debug.SetMemoryLimit(old) }
+	front, err := f.newFront(s)
+	if err != nil {
+		return err
+	}
+	worker, err := f.startWorker(cmd.Context(), s)
+	if err != nil {
+		return err
+	}
+	front.pool.SetLocal(f.own.self.Addr, worker)
+	front.service.Worker = worker.Stats
+	limit := s.holds(f.bytes()+f.own.bytes(), "--cache, --in-flight or --memory")
+	return f.serve(s, front, withSelf{peers, f.own.self}, "serve listening", limit)
 }
 
-// etcdFlags say how to reach etcd.
-type etcdFlags struct {
-	cfg          etcd.Config
-	passwordFile string
-	tls          clientTLSFlags
-}
-
-func (f *etcdFlags) define(cmd *cobra.Command) {
-	flags := cmd.Flags()
-	flags.StringSliceVar(&f.cfg.Endpoints, "etcd", nil, "keep the membership in the etcd at these `ENDPOINTS`")
-	flags.StringVar(&f.cfg.Prefix, "etcd-prefix", etcd.DefaultPrefix, "the `prefix` of this cluster's keys")
-	flags.DurationVar(&f.cfg.TTL, "etcd-ttl", 10*time.Second, "the life of a worker's lease")
-	flags.StringVar(&f.cfg.Username, "etcd-user", "", "the user's `name`, if etcd has authentication on")
-	flags.StringVar(&f.passwordFile, "etcd-password-file", "", "the `file` with that user's password")
-	f.tls.define(cmd, "etcd-", "etcd")
-}
-
-func (f *etcdFlags) open(log *slog.Logger, insecure bool) (_ *etcd.Registry, err error) {
-	cfg := f.cfg
-	cfg.Logger, cfg.Endpoints = log, trimmed(cfg.Endpoints)
-	if err := positive("etcd-ttl", cfg.TTL); err != nil {
+// startWorker names the node's own worker, and offers it to any other nodes.
+func (f *serveFlags) startWorker(ctx context.Context, s *server) (*servedWorker, error) {
+	store, err := f.own.store.openLogged(ctx, s.log)
+	if err != nil {
 		return nil, err
 	}
-	if cfg.TLS, err = f.tls.load(); err != nil {
+	self := &f.own.self
+	if f.peerListen == "" {
+		self.Addr = aloneName
+		return f.own.newWorker(s, store)
+	}
+	listener, err := s.open("peer-listen", f.peerListen)
+	if err != nil {
 		return nil, err
 	}
-	if f.passwordFile != "" {
-		if cfg.Password, err = readSecret("etcd-password-file", f.passwordFile); err != nil {
+	if self.Addr == "" {
+		machine := machine{addrs: machineAddrs(), lookup: net.DefaultResolver.LookupNetIP}
+		if self.Addr, err = machine.ownName(ctx, asWritten(f.peerListen, listener), f.workers, f.dns); err != nil {
 			return nil, err
 		}
-		for _, endpoint := range cfg.Endpoints {
-			host, _, _ := net.SplitHostPort(strings.TrimPrefix(endpoint, "http://"))
-			if cfg.TLS == nil && !strings.HasPrefix(endpoint, "https://") && !access.IsLoopback(host) && !insecure {
-				return nil, usagef("the etcd password would go to %s without TLS; use https, or --insecure", endpoint)
-			}
-		}
 	}
-	registry, err := etcd.New(cfg)
+	worker, err := f.own.newWorker(s, store)
 	if err != nil {
-		return nil, usageError{err}
+		return nil, err
 	}
-	return registry, nil
+	s.log.Info("serving peers", "addr", listener.Addr().String(), "name", self.Addr)
+	return worker, f.own.offer(s, worker, listener)
 }
-
-// trimmed drops the spaces of a list written as "a, b".
-func trimmed(list []string) []string {
-	for i := range list {
-		list[i] = strings.TrimSpace(list[i])
-	}
-	return list
-}
-
-// closeListener is for the paths on which no server came to close it.
-func closeListener(listener net.Listener) { _ = listener.Close() }
