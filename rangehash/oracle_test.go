@@ -4,14 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
 
 	"github.com/leanovate/gopter/gen"
 	"github.com/leanovate/gopter/prop"
-	"github.com/zeebo/xxh3"
 
 	"github.com/hashindex/hashindex/testkit"
 	"github.com/hashindex/hashindex/testkit/placetest"
@@ -19,8 +17,7 @@ import (
 
 type node = placetest.Node
 
-// A model is the package comment in plain code: it sorts every node for every
-// answer, and uses package math.
+// A model is a config and nodes, for the oracle to answer about.
 type model struct {
 	cfg   Config
 	nodes []node
@@ -28,61 +25,8 @@ type model struct {
 
 func weightOf(n node) float64 { return cmp.Or(n.Weight, 1) }
 
-// place returns how far n is from the origin of v, as a part of the ring.
-func (m model) place(n node, v view) float64 {
-	h := xxh3.HashStringSeed(n.Name, m.cfg.Seed+golden)
-	return (float64((uint32(h>>32)^v.seed)*(uint32(h)|1)+v.turn) + 0.5) / (1 << 32)
-}
-
-func (m model) hash(key string) uint64 { return xxh3.HashStringSeed(key, m.cfg.Seed) }
-
-func sortedBy(nodes []node, measure func(node) float64) []node {
-	of := make(map[string]float64)
-	for _, n := range nodes {
-		of[n.Name] = measure(n)
-	}
-	return slices.SortedFunc(slices.Values(nodes), func(a, b node) int {
-		return cmp.Or(cmp.Compare(of[a.Name], of[b.Name]), cmp.Compare(a.Name, b.Name))
-	})
-}
-
-func (m model) byScore(nodes []node, v view) []node {
-	return sortedBy(nodes, func(n node) float64 { return -math.Log1p(-m.place(n, v)) / weightOf(n) })
-}
-
-func (m model) replicas(key string, n int) []node {
-	return placetest.Replicas(m.byScore(m.nodes, m.cfg.view(m.hash(key))), n)
-}
-
-func (m model) group(key string, hotness float64) []node {
-	if len(m.nodes) == 0 {
-		return nil
-	}
-	v := m.cfg.view(m.hash(key))
-	reach := math.Pow(hotness, cmp.Or(m.cfg.Alpha, 1))
-	size := max(1, int(math.Ceil(float64(len(m.nodes))*reach-1e-9)))
-	if m.cfg.Sizing == Arc {
-		size = 1
-		for _, n := range m.nodes {
-			if m.place(n, v) <= reach {
-				size++
-			}
-		}
-	}
-	owner := m.byScore(m.nodes, v)[0]
-	others := sortedBy(m.nodes, func(n node) float64 { return m.place(n, v) })
-	others = slices.DeleteFunc(others, func(n node) bool { return n == owner })
-	return append([]node{owner}, others...)[:min(size, len(m.nodes))]
-}
-
-func (m model) pick(key string, hotness float64, query uint64) node {
-	draw := mix(m.hash(key) + golden*(query+1))
-	return sortedBy(m.group(key, hotness), func(n node) float64 {
-		h := xxh3.HashStringSeed(n.Name, m.cfg.Seed+golden)
-		high := (h>>48 ^ draw) * ((h ^ draw>>16) | 1) & 0xffff
-		low := (h ^ draw) >> 32 * (h | 1) >> 16 & 0xffff
-		return -math.Log1p(-(float64(high<<16|low)+0.5)/(1<<32)) / weightOf(n)
-	})[0]
+func (m model) oracle() placetest.RangeOracle {
+	return placetest.RangeOracle{Alpha: m.cfg.Alpha, Count: m.cfg.Sizing == Count, Seed: m.cfg.Seed, SharedRings: m.cfg.SharedRings}
 }
 
 // forSeeds checks a property that draws its own case from a seeded source. The
@@ -147,22 +91,16 @@ func newTracker(t testing.TB, cfg TrackerConfig) *Tracker[string] {
 
 // differs describes the first answer about key in which r departs from m.
 func (m model) differs(r *Ring[int], key string, hotness float64, query uint64, n int) string {
-	group := m.group(key, hotness)
+	group := m.oracle().Group(m.nodes, key, hotness)
 	if got := r.AppendGroup(nil, key, hotness); !slices.Equal(got, group) {
 		return fmt.Sprintf("AppendGroup(%q, %v) = %v, want %v", key, hotness, got, group)
 	}
-	if got, want := r.AppendReplicas(nil, key, n), m.replicas(key, n); !slices.Equal(got, want) {
-		return fmt.Sprintf("AppendReplicas(%q, %d) = %v, want %v", key, n, got, want)
+	if err := placetest.CheckKey(r, m.oracle(), m.nodes, key, n); err != nil {
+		return err.Error()
 	}
-	var owner, picked node
+	var picked node
 	if len(group) > 0 {
-		owner, picked = group[0], m.pick(key, hotness, query)
-	}
-	if got, ok := r.Get(key); got != owner || ok != (len(group) > 0) {
-		return fmt.Sprintf("Get(%q) = %v, %v, want %v", key, got, ok, owner)
-	}
-	if got, _ := r.GetBytes([]byte(key)); got != owner {
-		return fmt.Sprintf("GetBytes(%q) = %v, want %v", key, got, owner)
+		picked = m.oracle().Pick(group, key, query)
 	}
 	if got, ok := r.Pick(key, hotness, query); got != picked || ok != (len(group) > 0) {
 		return fmt.Sprintf("Pick(%q, %v, %d) = %v, %v, want %v", key, hotness, query, got, ok, picked)
@@ -245,7 +183,8 @@ func TestCommands(t *testing.T) {
 			if fault := m.differs(r, fmt.Sprint(choose(256)), float64(choose(9))/8, uint64(choose(256)), choose(6)); fault != "" {
 				return errors.New(fault)
 			}
-			if all := slices.Collect(r.All()); r.Len() != len(m.nodes) || !slices.Equal(all, sortedBy(m.nodes, func(node) float64 { return 0 })) {
+			slices.SortFunc(m.nodes, func(a, b node) int { return cmp.Compare(a.Name, b.Name) })
+			if all := slices.Collect(r.All()); r.Len() != len(m.nodes) || !slices.Equal(all, m.nodes) {
 				return fmt.Errorf("the %d nodes are %v, want %v", r.Len(), all, m.nodes)
 			}
 			return err

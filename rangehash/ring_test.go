@@ -239,9 +239,9 @@ func TestManyNodes(t *testing.T) {
 	}
 	r := newRing(t, m.cfg, m.nodes...)
 	for _, key := range placetest.Keys(3) {
-		v, owner := m.cfg.view(m.hash(key)), m.nodes[0]
+		distance, owner := m.oracle().Distance(key), m.nodes[0]
 		for _, n := range m.nodes {
-			if m.place(n, v) < m.place(owner, v) {
+			if distance(n) < distance(owner) {
 				owner = n
 			}
 		}

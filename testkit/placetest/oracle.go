@@ -1,4 +1,4 @@
-// Package placetest holds the tests that ring and multiprobe share, and their
+// Package placetest holds the tests that the placement packages share, and their
 // oracles. An oracle restates a placement from its definition, by brute force,
 // and shares no code with the packages it judges.
 package placetest
@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/zeebo/xxh3"
 
@@ -36,13 +37,35 @@ func weight(n Node) float64 { return cmp.Or(n.Weight, 1) }
 
 // byCost returns the nodes in order of cost, and then of name.
 func byCost(nodes []Node, cost func(Node) float64) []Node {
-	costs := make(map[string]float64, len(nodes))
-	for _, n := range nodes {
-		costs[n.Name] = cost(n)
+	costs := make([]float64, len(nodes))
+	for i, n := range nodes {
+		costs[i] = cost(n)
 	}
-	return slices.SortedFunc(slices.Values(nodes), func(a, b Node) int {
-		return cmp.Or(cmp.Compare(costs[a.Name], costs[b.Name]), cmp.Compare(a.Name, b.Name))
-	})
+	// Package sort is not compiled with a fuzzer's counters, as a generic sort is.
+	sorted := slices.Clone(costs)
+	sort.Float64s(sorted)
+	order := make([]Node, len(nodes))
+	for i, n := range nodes {
+		place := sort.SearchFloat64s(sorted, costs[i])
+		for ; order[place].Name != ""; place++ { // a tie
+			if n.Name < order[place].Name {
+				n, order[place] = order[place], n
+			}
+		}
+		order[place] = n
+	}
+	return order
+}
+
+// cheapest returns the first node that byCost would.
+func cheapest(nodes []Node, cost func(Node) float64) Node {
+	best, least := nodes[0], cost(nodes[0])
+	for _, n := range nodes[1:] {
+		if c := cost(n); c < least || c == least && n.Name < best.Name {
+			best, least = n, c
+		}
+	}
+	return best
 }
 
 // A RingOracle is the placement of a ring.Config without Ketama.
@@ -111,7 +134,7 @@ func (o ProbeOracle) Candidates(nodes []Node, key string, choices int) []Node {
 	}
 	var results []result
 	for probe := range o.Probes {
-		n := byCost(nodes, func(n Node) float64 { return o.cost(n, key, probe) })[0]
+		n := cheapest(nodes, func(n Node) float64 { return o.cost(n, key, probe) })
 		results = append(results, result{n, o.cost(n, key, probe)})
 	}
 	slices.SortFunc(results, func(a, b result) int {
@@ -127,20 +150,17 @@ func (o ProbeOracle) Candidates(nodes []Node, key string, choices int) []Node {
 }
 
 // Replicas returns n of the nodes in order, taking each time the first whose
-// zone has been used least.
+// zone has been used least. So each pass takes one node of every zone.
 func Replicas(order []Node, n int) []Node {
-	var replicas []Node
-	used := map[string]int{}
-	for rest := slices.Clone(order); len(replicas) < n && len(rest) > 0; {
-		best := 0
-		for i, node := range rest {
-			if used[node.Zone] < used[rest[best].Zone] {
-				best = i
+	n = max(0, min(n, len(order)))
+	replicas, taken := make([]Node, 0, n), make([]bool, len(order))
+	for len(replicas) < n {
+		pass := len(replicas)
+		for i := 0; i < len(order) && len(replicas) < n; i++ {
+			if !taken[i] && !slices.ContainsFunc(replicas[pass:], func(r Node) bool { return r.Zone == order[i].Zone }) {
+				replicas, taken[i] = append(replicas, order[i]), true
 			}
 		}
-		used[rest[best].Zone]++
-		replicas = append(replicas, rest[best])
-		rest = slices.Delete(rest, best, best+1)
 	}
 	return replicas
 }
