@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/hashindex/hashindex/cluster/internal/evict"
+	"github.com/hashindex/hashindex/cluster/internal/terms"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cuckoo"
 )
@@ -102,7 +103,7 @@ type hold struct {
 
 // acquire pins the distinct segments ids in holds, waits until all are read, and
 // counts the hits and fetches in r. Whatever it returns, call release.
-func (c *cache) acquire(ctx context.Context, ids []string, holds []hold, impatient bool, r *policy.Report) (err error) {
+func (c *cache) acquire(ctx context.Context, ids []string, holds []hold, t *terms.Terms, r *policy.Report) (err error) {
 	c.mu.Lock()
 	for _, id := range ids {
 		if e, ok := c.index.Get(id); ok && !e.reading {
@@ -122,14 +123,15 @@ func (c *cache) acquire(ctx context.Context, ids []string, holds []hold, impatie
 	if r.Hits == len(ids) {
 		return c.gatherAndUnlock(ctx, ids, holds)
 	}
+	c.unlock()
 
 	start := time.Now()
 	c.fetching.Add(1)
 	defer c.fetching.Add(-1)
-	if impatient {
-		err = c.hurryAndUnlock(ctx, ids, holds)
+	if t.Impatient || t.IfHeld != nil && t.IfHeld(ids) {
+		err = c.hurry(ctx, ids, holds)
 	} else {
-		err = c.awaitAndUnlock(ctx, ids, holds)
+		err = c.await(ctx, ids, holds)
 	}
 	if err != nil {
 		return err
@@ -144,9 +146,9 @@ func (c *cache) acquire(ctx context.Context, ids []string, holds []hold, impatie
 	return nil
 }
 
-// awaitAndUnlock pins ids in holds, and waits until all are read. It is called
-// with c.mu held.
-func (c *cache) awaitAndUnlock(ctx context.Context, ids []string, holds []hold) error {
+// await pins ids in holds, and waits until all are read.
+func (c *cache) await(ctx context.Context, ids []string, holds []hold) error {
+	c.mu.Lock()
 	if err := c.gatherAndUnlock(ctx, ids, holds); err != nil {
 		return err
 	}

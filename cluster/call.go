@@ -20,8 +20,9 @@ type call struct {
 	place   int     // in Worker.calls
 	hasTurn bool
 
-	// Room for the Report of a query of one segment. The segment itself is not
-	// here, where any stopped timer or kept context would hold it in memory.
+	// Room for the id and the size of a query's one segment. Its data is not here,
+	// where any stopped timer or kept context would hold it in memory.
+	id   [1]string
 	size [1]int64
 }
 

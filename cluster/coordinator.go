@@ -92,10 +92,12 @@ func (c *Coordinator[Q, R]) Do(ctx context.Context, query Q, segments ...string)
 	if err := checkSegments(segments); err != nil {
 		return Result[R]{}, err
 	}
-	var j job[Q, R]
-	j.Segments, _ = distinct(segments)
+	// The copy shares the call's allocation, and saves the caller one.
+	j := job[Q, R]{call: new(call)}
+	named := append(j.call.id[:0], segments...)
+	j.Segments, _ = distinct(named)
 	j.Key = policy.Key(j.Segments)
-	return c.run(ctx, &j, query, segments)
+	return c.run(ctx, &j, query, named)
 }
 
 // Ask is Do for a query that needs no segment, because its handler asks the store
@@ -109,8 +111,7 @@ func (c *Coordinator[Q, R]) Ask(ctx context.Context, query Q, key string) (Resul
 	if !segmentless(query) {
 		return Result[R]{}, checkSegments(nil)
 	}
-	var j job[Q, R]
-	j.Key = key
+	j := job[Q, R]{Query: policy.Query{Key: key}, call: new(call)}
 	return c.run(ctx, &j, query, nil)
 }
 

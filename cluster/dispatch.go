@@ -47,7 +47,11 @@ func (c *Coordinator[Q, R]) pick(j *job[Q, R], d *dispatch[Q, R]) error {
 	}
 	m.stats.Load++
 	d.member, d.round, d.terms.Reader = m, m.round, m.reader
-	d.terms.Impatient = d.trial || !j.patient && !m.hasAll(j.Segments) && c.hasHolder(j)
+	if m.local != nil && j.failures == nil && !d.trial {
+		d.terms.IfHeld = m.ifHeld
+	} else {
+		d.terms.Impatient = d.trial || !j.patient && c.hasHolder(j, m)
+	}
 	return nil
 }
 
@@ -55,7 +59,7 @@ func (c *Coordinator[Q, R]) pick(j *job[Q, R], d *dispatch[Q, R]) error {
 // a holder if there is one.
 func (c *Coordinator[Q, R]) choose(j *job[Q, R], d *dispatch[Q, R]) *member[Q, R] {
 	j.Avoid = j.Avoid[:0]
-	toHolder := len(j.failures) > 0 && j.last(missing, stalled, refused, storeFailed) != nil && c.hasHolder(j)
+	toHolder := len(j.failures) > 0 && j.last(missing, stalled, refused, storeFailed) != nil && c.hasHolder(j, nil)
 	if toHolder {
 		for _, m := range c.numbered {
 			if m != nil && m.inPolicy() && !(j.allows(m) && m.hasAll(j.Segments)) {
@@ -103,10 +107,16 @@ func (c *Coordinator[Q, R]) nearest(j *job[Q, R]) (best *member[Q, R]) {
 }
 
 // send has d's member serve the query, and settles d however that ends.
-func (c *Coordinator[Q, R]) send(ctx context.Context, j *job[Q, R], d *dispatch[Q, R], query Q, segments []string) (Result[R], error) {
+func (c *Coordinator[Q, R]) send(ctx context.Context, j *job[Q, R], d *dispatch[Q, R], query Q, segments []string) (result Result[R], err error) {
 	reply := policy.Reply{Outcome: policy.Abandoned}
 	defer c.settle(j, d, &reply)
-	value, err := d.member.serve(ctx, query, segments, d.terms, &reply.Report)
+	if m := d.member; m.local != nil { // a shorter way than Serve
+		result.Value, err = m.local.answer(ctx, j.call, query, segments, &d.terms, nil, &reply.Report)
+	} else {
+		var resp Response[R]
+		resp, err = m.node.Value.Serve(terms.With(ctx, d.terms), query, segments)
+		result.Value, reply.Report = resp.Value, resp.Report
+	}
 	if err != nil {
 		reply.Report = policy.Report{}
 		if ctx.Err() == nil {
@@ -118,7 +128,8 @@ func (c *Coordinator[Q, R]) send(ctx context.Context, j *job[Q, R], d *dispatch[
 		return Result[R]{}, err
 	}
 	reply.Outcome = policy.Served
-	return Result[R]{Value: value, Worker: d.member.node.Name, Hit: allHits(&reply)}, nil
+	result.Worker, result.Hit = d.member.node.Name, allHits(&reply)
+	return result, nil
 }
 
 func allHits(r *policy.Reply) bool { return r.Hits > 0 && r.Hits == len(r.Sizes) }
@@ -142,7 +153,9 @@ func (c *Coordinator[Q, R]) settle(j *job[Q, R], d *dispatch[Q, R], reply *polic
 		if (reply.Whole || len(reply.Changes) > 0) && !m.left {
 			m.follow(&reply.Report, c.copies)
 		}
-		c.judge(j, m, hit, reply.Now)
+		if !hit || m.strikes > 0 || j.failures != nil {
+			c.judge(j, m, hit, reply.Now)
+		}
 	case policy.Failed:
 		m.stats.Failed++
 	}

@@ -68,20 +68,31 @@ func (h *holdings) clear(all copies) {
 	}
 }
 
-// hasHolder reports whether a member that j may go to holds its segments.
-func (c *Coordinator[Q, R]) hasHolder(j *job[Q, R]) bool {
+// hasHolder reports whether a member that j may go to, other than except, holds
+// its segments.
+func (c *Coordinator[Q, R]) hasHolder(j *job[Q, R], except *member[Q, R]) bool {
+	var n int32
 	for _, id := range j.Segments {
-		if c.copies[xxh3.HashString(id)] == 0 {
+		if n = c.copies[xxh3.HashString(id)]; n == 0 {
 			return false
 		}
 	}
 	if len(j.Segments) == 1 && len(j.failures) == 0 {
-		return true
+		return n > 1 || !except.hasAll(j.Segments)
 	}
 	for _, m := range c.members {
-		if m.hasAll(j.Segments) && j.allows(m) {
+		if m != except && m.hasAll(j.Segments) && j.allows(m) {
 			return true
 		}
 	}
 	return false
+}
+
+// heldElsewhere returns the terms.Terms.IfHeld of a query that goes first to m.
+func (c *Coordinator[Q, R]) heldElsewhere(m *member[Q, R]) func([]string) bool {
+	return func(segments []string) bool {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		return c.hasHolder(&job[Q, R]{Query: policy.Query{Segments: segments}}, m)
+	}
 }

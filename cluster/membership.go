@@ -8,16 +8,15 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hashindex/hashindex/cluster/internal/terms"
-	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/ring"
 )
 
 // A member is a worker in a coordinator, whose mutex guards what changes.
 type member[Q, R any] struct {
 	node   ring.Node[Backend[Q, R]]
-	local  *Worker[Q, R] // its Backend, if that is a worker in this process
-	number int           // what the policy knows it by
+	local  *Worker[Q, R]       // its Backend, if that is a worker in this process
+	ifHeld func([]string) bool // for the terms of a local one
+	number int                 // what the policy knows it by
 	stats  MemberStats
 	left   bool
 	idle   chan struct{} // closed once it has left and has no query out
@@ -25,24 +24,15 @@ type member[Q, R any] struct {
 	standing
 }
 
-func newMember[Q, R any](node ring.Node[Backend[Q, R]], number int) *member[Q, R] {
+func (c *Coordinator[Q, R]) newMember(node ring.Node[Backend[Q, R]], number int) *member[Q, R] {
 	m := &member[Q, R]{node: node, number: number, stats: MemberStats{Name: node.Name}, idle: make(chan struct{})}
 	m.local, _ = node.Value.(*Worker[Q, R])
+	m.ifHeld = c.heldElsewhere(m)
 	m.refresh()
 	return m
 }
 
 func (m *member[Q, R]) inPolicy() bool { return !m.left && !m.stats.SetAside }
-
-// serve is Backend.Serve, with a shorter way to a worker in this process.
-func (m *member[Q, R]) serve(ctx context.Context, query Q, segments []string, t terms.Terms, report *policy.Report) (R, error) {
-	if m.local != nil {
-		return m.local.answer(ctx, query, segments, t, nil, report)
-	}
-	resp, err := m.node.Value.Serve(terms.With(ctx, t), query, segments)
-	*report = resp.Report
-	return resp.Value, err
-}
 
 func sortedByName[Q, R any](members map[string]*member[Q, R]) []*member[Q, R] {
 	return slices.SortedFunc(maps.Values(members), func(a, b *member[Q, R]) int {
@@ -70,7 +60,7 @@ func (c *Coordinator[Q, R]) Add(workers ...ring.Node[Backend[Q, R]]) error {
 		for number < len(c.numbered) && c.numbered[number] != nil {
 			number++
 		}
-		next[node.Name] = newMember(node, number)
+		next[node.Name] = c.newMember(node, number)
 		number++
 	}
 	for name, m := range c.members {

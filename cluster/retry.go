@@ -15,7 +15,8 @@ import (
 
 // A job is one query on its way through a coordinator.
 type job[Q, R any] struct {
-	policy.Query // with no Segments for Ask
+	policy.Query       // with no Segments for Ask
+	call         *call // for its next dispatch, should that be to a local worker
 	failures     []failure[Q, R]
 	attempts     int           // the failures that count against the budget
 	checking     bool          // the store has refused it once
@@ -114,9 +115,12 @@ func (c *Coordinator[Q, R]) run(ctx context.Context, j *job[Q, R], query Q, segm
 		switch err = c.pick(j, &d); err {
 		case nil:
 			if result, err = c.send(ctx, j, &d, query, segments); err == nil {
-				c.announce(j)
+				if j.failures != nil || j.returned != nil {
+					c.announce(j)
+				}
 				return result, nil
 			}
+			j.call = new(call)
 			err = c.afterFailure(ctx, j, &d, err)
 		case ErrNoWorkers:
 			err = c.afterAll(ctx, j)
@@ -136,7 +140,7 @@ func (c *Coordinator[Q, R]) afterFailure(ctx context.Context, j *job[Q, R], d *d
 		return nil
 	}
 	c.mu.Lock()
-	held := c.hasHolder(j)
+	held := c.hasHolder(j, nil)
 	c.mu.Unlock()
 	j.attempts++
 	spent := j.attempts == c.attempts

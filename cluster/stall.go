@@ -17,19 +17,14 @@ const (
 	stallRecheck = time.Second
 )
 
-// hurryAndUnlock is awaitAndUnlock for a query that can be answered elsewhere. If
+// hurry is await for a query that can be answered elsewhere. If
 // the store is overdue it returns terms.ErrStalled, and lets the reads go on, so
 // that a store that is only slow still leaves a copy here.
-func (c *cache) hurryAndUnlock(ctx context.Context, ids []string, holds []hold) error {
+func (c *cache) hurry(ctx context.Context, ids []string, holds []hold) error {
 	start := time.Now()
-	if !c.stalledAt.IsZero() {
-		if start.Sub(c.stalledAt) < stallRecheck {
-			c.unlock()
-			return terms.ErrStalled
-		}
-		c.stalledAt = start
+	if !c.worthWaiting(start) {
+		return terms.ErrStalled
 	}
-	c.unlock()
 
 	// The wait has a goroutine and holds of its own, to outlive the query with.
 	waiting, cancel := context.WithCancel(context.WithoutCancel(ctx))
@@ -39,8 +34,7 @@ func (c *cache) hurryAndUnlock(ctx context.Context, ids []string, holds []hold) 
 	c.readers.Go(func() {
 		defer cancel()
 		defer context.AfterFunc(c.closing, cancel)()
-		c.mu.Lock()
-		err := c.awaitAndUnlock(waiting, kept, own)
+		err := c.await(waiting, kept, own)
 		select {
 		case ended <- err:
 		case <-left:
@@ -64,6 +58,20 @@ func (c *cache) hurryAndUnlock(ctx context.Context, ids []string, holds []hold) 
 			return terms.ErrStalled
 		}
 	}
+}
+
+// worthWaiting reports whether an impatient query should wait for the store at all.
+func (c *cache) worthWaiting(now time.Time) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.stalledAt.IsZero() {
+		return true
+	}
+	if now.Sub(c.stalledAt) < stallRecheck {
+		return false
+	}
+	c.stalledAt = now
+	return true
 }
 
 // spare returns half of the time that ctx had left at start. The other half is

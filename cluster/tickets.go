@@ -34,7 +34,9 @@ func (t *tickets) end(p policy.Policy, ticket policy.Ticket, reply *policy.Reply
 		t.served++
 		p.Done(ticket, *reply)
 	}
-	t.endDelayed(p, reply.Now, t.out)
+	if len(t.delayed) > 0 {
+		t.endDelayed(p, reply.Now, t.out)
+	}
 }
 
 // endDelayed ends the tickets that are due, and as many more as leaves keep.

@@ -83,19 +83,21 @@ func (w *Worker[Q, R]) Serve(ctx context.Context, query Q, segments []string) (R
 // query's. Until use returns, the segments count against the worker's memory,
 // and Drain and Close wait.
 func (w *Worker[Q, R]) Lend(ctx context.Context, query Q, segments []string, use func(R) error) (resp Response[R], err error) {
-	resp.Value, err = w.answer(ctx, query, segments, terms.Of(ctx), use, &resp.Report)
-	return resp, err
-}
-
-// answer is Lend. It fills in a Report, which is too large to pass up by value.
-func (w *Worker[Q, R]) answer(ctx context.Context, query Q, segments []string, t terms.Terms, use func(R) error, report *policy.Report) (value R, err error) {
 	if len(segments) > 0 || !segmentless(query) {
 		err = checkSegments(segments)
 	}
 	if err := cmp.Or(err, ctx.Err()); err != nil {
-		return value, err
+		return resp, err
 	}
-	c := &call{Context: ctx, worker: &w.cfg.Name}
+	t := terms.Of(ctx)
+	resp.Value, err = w.answer(ctx, new(call), query, segments, &t, use, &resp.Report)
+	return resp, err
+}
+
+// answer is Lend for a query that has been checked, given an unused call. It fills
+// in a Report, which is too large to pass up by value.
+func (w *Worker[Q, R]) answer(ctx context.Context, c *call, query Q, segments []string, t *terms.Terms, use func(R) error, report *policy.Report) (value R, err error) {
+	c.Context, c.worker = ctx, &w.cfg.Name
 	defer c.end()
 	if err := w.accept(c); err != nil {
 		return value, err
@@ -126,7 +128,7 @@ func (w *Worker[Q, R]) askStore(c *call, query Q, use func(R) error) (value R, e
 	return value, err
 }
 
-func (w *Worker[Q, R]) serve(c *call, query Q, named []string, t terms.Terms, use func(R) error, report *policy.Report) (value R, err error) {
+func (w *Worker[Q, R]) serve(c *call, query Q, named []string, t *terms.Terms, use func(R) error, report *policy.Report) (value R, err error) {
 	report.Slots, report.Serial = w.cfg.Concurrency, w.cfg.Serial
 	defer w.endTurn(c)
 	if w.cfg.Serial {
@@ -142,12 +144,13 @@ func (w *Worker[Q, R]) serve(c *call, query Q, named []string, t terms.Terms, us
 		holds, report.Sizes = make([]hold, len(ids)), make([]int64, len(ids))
 	}
 	defer func() {
+		reader := t.Reader
 		if err != nil {
-			t.Reader = 0 // its changes wait for a Report that is sent
+			reader = 0 // its changes wait for a Report that is sent
 		}
-		w.cache.release(holds, t.Reader, report)
+		w.cache.release(holds, reader, report)
 	}()
-	if err := w.cache.acquire(c, ids, holds, t.Impatient, report); err != nil {
+	if err := w.cache.acquire(c, ids, holds, t, report); err != nil {
 		return value, err
 	}
 	for i, h := range holds {

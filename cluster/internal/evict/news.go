@@ -30,6 +30,10 @@ type journal struct {
 	changes []Change
 	dropped int64            // how many came before them
 	cursors map[uint64]int64 // how many each reader has seen; at least dropped
+
+	// The last reader, while it has seen everything. It spares most hits a lookup.
+	last    uint64
+	current bool
 }
 
 // record notes that e has just been admitted or evicted.
@@ -45,6 +49,7 @@ func (c *Cache[V]) record(e *Entry[V]) {
 		j.changes, j.dropped = slices.Delete(j.changes, 0, excess), j.dropped+int64(excess)
 		maps.DeleteFunc(j.cursors, func(_ uint64, seen int64) bool { return seen < j.dropped })
 	}
+	j.current = false
 	j.changes = append(j.changes, Change{e.Hash, e.Size, c.clock, !e.Cached()})
 }
 
@@ -53,20 +58,21 @@ func (c *Cache[V]) record(e *Entry[V]) {
 // first, and returns true. Of a larger cache it lists the last 65,536 entries.
 func (c *Cache[V]) News(reader uint64, tell func(Change)) (whole bool) {
 	j := &c.journal
+	if j.current && j.last == reader {
+		return false
+	}
+	j.last, j.current = reader, true
 	end := j.dropped + int64(len(j.changes))
 	seen, known := j.cursors[reader]
-	switch {
-	case !known:
+	if known {
+		for _, change := range j.changes[seen-j.dropped:] {
+			tell(change)
+		}
+	} else {
 		if j.cursors == nil || len(j.cursors) == maxReaders {
 			j.cursors = map[uint64]int64{}
 		}
 		c.inventory(tell)
-	case seen == end:
-		return false
-	default:
-		for _, change := range j.changes[seen-j.dropped:] {
-			tell(change)
-		}
 	}
 	j.cursors[reader] = end
 	return !known

@@ -16,6 +16,10 @@ type Terms struct {
 	// Impatient asks for ErrStalled in place of an unusually long wait for the
 	// store, because the query can be answered elsewhere.
 	Impatient bool
+
+	// IfHeld, if not nil, decides that in place of Impatient, once the query has
+	// missed. It spares a hit the question, but cannot leave the process.
+	IfHeld func(segments []string) bool
 }
 
 // ErrStalled is a worker's answer to an impatient query. Its reads go on.
