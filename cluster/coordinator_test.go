@@ -76,7 +76,7 @@ func TestBadConfigsNameTheField(t *testing.T) {
 	for field, cfg := range map[string]cluster.LocalConfig{
 		"Workers": {Workers: -1}, "Workers is 100001": {Workers: cluster.MaxLocalWorkers + 1}, "CacheBytes": {CacheBytes: -1},
 		"Attempts": {Attempts: -1}, "InFlightBytes": {Worker: w{InFlightBytes: -1}}, "Concurrency": {Worker: w{Concurrency: -1}},
-		"Queue": {Worker: w{Queue: -1}}, "FetchTimeout": {Worker: w{FetchTimeout: -1}},
+		"Queue": {Worker: w{Queue: -1}}, "FetchTimeout": {Worker: w{FetchTimeout: -1}}, "Eviction": {Worker: w{Eviction: "arc"}},
 	} {
 		if _, err := cluster.NewLocal(cfg, &store{}, concat); err == nil || !strings.Contains(err.Error(), field) {
 			t.Errorf("%s: got %v", field, err)

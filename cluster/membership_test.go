@@ -2,6 +2,7 @@ package cluster_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -244,4 +245,28 @@ func TestMembershipCommands(t *testing.T) {
 			}))
 		})
 	}
+}
+
+func TestAQueryWaitsOutTheRestartGrace(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, err := cluster.NewCoordinator[string, string](cluster.CoordinatorConfig{RestartGrace: time.Second})
+		must(t, err)
+		do := func(want error, took time.Duration) {
+			t.Helper()
+			start := time.Now()
+			_, err := c.Do(t.Context(), "q", "a")
+			if wantError(t, err, want); time.Since(start) != took {
+				t.Errorf("%v came after %v, want %v", err, time.Since(start), took)
+			}
+		}
+		do(cluster.ErrNoWorkers, 0)
+		old, next := newWorker(t, cluster.WorkerConfig{}, &store{}, concat), newWorker(t, cluster.WorkerConfig{}, &store{}, concat)
+		must(t, errors.Join(c.Add(node{Name: "w", Value: old}), old.Close()))
+		do(cluster.ErrDraining, time.Second)
+		time.AfterFunc(290*time.Millisecond, func() { wantError(t, c.Add(node{Name: "w", Value: next}), nil) })
+		do(nil, 300*time.Millisecond)
+		must(t, c.Remove("w"))
+		do(cluster.ErrNoWorkers, time.Second)
+		do(cluster.ErrNoWorkers, 0)
+	})
 }
