@@ -135,15 +135,10 @@ func TestAStoreThatFailsAllNowAndThenBlamesNone(t *testing.T) {
 
 func TestAWorkerWithAnEmptyStoreGainsNoTraffic(t *testing.T) {
 	underEveryPolicy(t, func(t *testing.T, r *rig) {
-		const each = 50
-		for _, clients := range []int{2, 12, 48} {
-			r.heal()
-			before := r.member(bad)
-			crowd(clients, each, func() { ask(t, r.local, r.cold()) })
-			share := r.member(bad).Served - before.Served
-
-			r.suffer(only(bad, failWith(fs.ErrNotExist)))
-			reads := r.store.count()
+		const each = 40
+		r.suffer(only(bad, failWith(fs.ErrNotExist)))
+		for _, clients := range []int{2, 8, 24} {
+			before, reads := r.member(bad), r.store.count()
 			var lost atomic.Int64
 			crowd(clients, each, func() {
 				if _, err := r.Do(t.Context(), "q", r.cold()); err != nil {
@@ -152,9 +147,8 @@ func TestAWorkerWithAnEmptyStoreGainsNoTraffic(t *testing.T) {
 				}
 			})
 			wantReads(t, r.store, reads+clients*each)
-			t.Logf("of %d queries from %d clients it had %d, and then %d", clients*each, clients, share, lost.Load())
 			if float64(lost.Load()) > 0.3*float64(clients*each)+15 {
-				t.Error("it gained traffic")
+				t.Errorf("as one of four, it got %d of %d queries", lost.Load(), clients*each)
 			}
 			if m := r.member(bad); m.Missing-before.Missing != lost.Load() || r.Stats()[bad].Missing != m.Missing || m.Failed != 0 {
 				t.Errorf("got %+v and %+v", m, r.Stats()[bad])

@@ -160,7 +160,7 @@ func (c *cache) size(ctx context.Context, id string) (int64, error) {
 	defer c.sizing.Release(1)
 	ctx, cancel := context.WithTimeout(ctx, c.cfg.FetchTimeout)
 	defer cancel()
-	return hedged(c, &c.sizeTimes, 0, 0, func() (int64, error) { return c.store.Size(ctx, id) })
+	return hedged(c, hedge{times: &c.sizeTimes}, func() (int64, error) { return c.store.Size(ctx, id) })
 }
 
 // begin indexes a new entry and starts to read it. The read has the values of
@@ -182,7 +182,7 @@ func (c *cache) begin(ctx context.Context, id string, size, charge int64) *entry
 		if c.cfg.CollectGarbage {
 			defer heaproom.Make(expected)()
 		}
-		data, err := hedged(c, &c.readTimes, size, charge, func() ([]byte, error) { return c.store.Read(ctx, id) })
+		data, err := hedged(c, hedge{times: &c.readTimes, size: size, charge: charge}, func() ([]byte, error) { return c.store.Read(ctx, id) })
 		c.finish(e, data, err)
 	})
 	return e

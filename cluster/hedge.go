@@ -73,10 +73,18 @@ type outcome[T any] struct {
 	took  time.Duration
 }
 
-// hedged makes a call to the store, for size bytes. If the call is overdue it
-// makes a second, charged to the budget, and returns the first to answer. The
-// caller must then cancel the other.
-func hedged[T any](c *cache, times *timings, size, charge int64, call func() (T, error)) (T, error) {
+var errGoexit = errors.New("the store ended its goroutine")
+
+// A hedge is the second call that may be made for one answer from the store.
+type hedge struct {
+	times        *timings
+	size, charge int64
+	after        time.Duration // when the first call is overdue; 0 until that is known
+}
+
+// hedged makes a call to the store. If it is overdue it makes a second, and
+// returns the first to answer. The caller must then cancel the other.
+func hedged[T any](c *cache, h hedge, call func() (T, error)) (T, error) {
 	outcomes := make(chan outcome[T], 2)
 	try := func() {
 		o, start := outcome[T]{err: errGoexit}, time.Now()
@@ -86,73 +94,68 @@ func hedged[T any](c *cache, times *timings, size, charge int64, call func() (T,
 		o.took = time.Since(start)
 	}
 	c.readers.Go(try)
-	o, slow := firstOutcome(c, times, size, charge, outcomes)
-	if slow {
+	o, ended := firstOutcome(c, &h, outcomes)
+	if !ended {
 		c.readers.Go(try)
-		settled := func() {
+		charge := h.charge
+		settle := func() outcome[T] {
+			last := <-outcomes
 			c.mu.Lock()
 			defer c.unlock()
 			c.refund(&charge)
+			return last
 		}
 		if o = <-outcomes; o.err != nil && !lasting(o.err) {
-			o = <-outcomes
-			settled()
+			o = settle()
 		} else {
-			c.readers.Go(func() {
-				<-outcomes
-				settled()
-			})
+			c.readers.Go(func() { settle() })
 		}
 	}
 	if o.err == nil {
+		if h.after > 0 {
+			o.took = min(o.took, 2*h.after) // or calls that outlast an outage would make it usual
+		}
 		c.mu.Lock()
-		times.add(size, o.took)
+		h.times.add(h.size, o.took)
 		c.mu.Unlock()
 	}
 	return o.value, o.err
 }
 
-var errGoexit = errors.New("the store ended its goroutine")
-
-// firstOutcome waits until a call ends, or until it is slow and a hedge has been
-// paid for.
-func firstOutcome[T any](c *cache, times *timings, size, charge int64, outcomes <-chan outcome[T]) (o outcome[T], slow bool) {
-	if c.cfg.NoHedge {
-		return <-outcomes, false
-	}
+// firstOutcome waits until a call ends, or until h has been paid for.
+func firstOutcome[T any](c *cache, h *hedge, outcomes <-chan outcome[T]) (o outcome[T], ended bool) {
 	start, timer := time.Now(), time.NewTimer(leastWait)
 	defer timer.Stop()
 	for {
 		select {
 		case o = <-outcomes:
-			return o, false
+			return o, true
 		case <-timer.C:
 		}
-		wait := c.payForHedge(times, size, charge, time.Since(start))
+		wait := c.payFor(h, time.Since(start))
 		if wait == 0 {
-			return o, true
+			return o, false
 		}
 		timer.Reset(wait)
 	}
 }
 
-// payForHedge returns 0 if a call that has lasted so long is to be hedged, and
+// payFor returns 0 if a call that has lasted so long is to be hedged, and
 // otherwise how soon to ask again.
-func (c *cache) payForHedge(times *timings, size, charge int64, lasted time.Duration) time.Duration {
+func (c *cache) payFor(h *hedge, lasted time.Duration) time.Duration {
 	c.mu.Lock()
 	defer c.unlock()
-	later := min(lasted, time.Second)
-	if len(times.calls) < enoughTimings || times.credit < 0 {
-		return later
+	if h.after == 0 && len(h.times.calls) >= enoughTimings {
+		h.after = max(h.times.overdue(h.size), leastWait)
 	}
-	if early := times.overdue(size) - lasted; early > 0 {
-		return min(early, later)
+	if lasted < h.after {
+		return h.after - lasted
 	}
-	if charge > 0 && !c.budget.TryAcquire(charge) {
-		return later
+	if c.cfg.NoHedge || h.after == 0 || h.times.credit < 0 || h.charge > 0 && !c.budget.TryAcquire(h.charge) {
+		return min(lasted, time.Second)
 	}
-	c.inFlight += charge
-	times.credit -= callsPerHedge
+	c.inFlight += h.charge
+	h.times.credit -= callsPerHedge
 	c.counts.Hedges++
 	return 0
 }

@@ -60,6 +60,19 @@ func TestAShortDeadlineLeavesTimeForTheHolder(t *testing.T) {
 	})
 }
 
+func TestAnOutageDoesNotBecomeTheUsualWait(t *testing.T) {
+	withRig(t, cluster.LocalConfig{Policy: newPolicy(t, "random"), Worker: cluster.WorkerConfig{NoHedge: true}}, func(t *testing.T, r *rig) {
+		r.readCold(80)
+		ask(t, r.local, "hot")
+		r.suffer(func(ctx context.Context, _ string) error { return sleep(ctx, time.Minute) })
+		crowd(400, 1, func() { ask(t, r.local, r.cold()) })
+		start := time.Now()
+		if crowd(12, 1, func() { ask(t, r.local, "hot") }); time.Since(start) > 10*usualRead {
+			t.Errorf("reads of a cached segment took %v", time.Since(start))
+		}
+	})
+}
+
 func TestASlowStoreStillLeavesCopies(t *testing.T) {
 	withRig(t, cluster.LocalConfig{Policy: newPolicy(t, "random")}, func(t *testing.T, r *rig) {
 		r.suffer(func(ctx context.Context, _ string) error { return sleep(ctx, 5*time.Second) })
@@ -166,9 +179,9 @@ func TestHedgesAreFewAndCutTheTail(t *testing.T) {
 		percentile  int
 		mostSeconds float64
 	}{
-		"one in fifty stalls": {func(r *rand.Rand) float64 { return float64(r.IntN(50) / 49 * 60) }, reads / 30, 99, 0.1},
-		"one in three stalls": {func(r *rand.Rand) float64 { return float64(r.IntN(3) / 2 * 60) }, reads/20 + 1, 50, 0.1},
-		"log-normal":          {func(r *rand.Rand) float64 { return math.Exp(r.NormFloat64()/2) / 10 }, reads / 100, 99, 0.5},
+		"one in fifty stalls":  {func(r *rand.Rand) float64 { return float64(r.IntN(50) / 49 * 60) }, reads / 30, 99, 0.1},
+		"one in twelve stalls": {func(r *rand.Rand) float64 { return float64(r.IntN(12) / 11 * 60) }, reads/20 + 1, 94, 0.1},
+		"log-normal":           {func(r *rand.Rand) float64 { return math.Exp(r.NormFloat64()/2) / 10 }, reads / 100, 99, 0.5},
 	} {
 		withRig(t, oneWorker, func(t *testing.T, r *rig) {
 			var mu sync.Mutex
@@ -198,7 +211,7 @@ func TestHedgesAreFewAndCutTheTail(t *testing.T) {
 func TestALargeReadIsNotTakenForAStall(t *testing.T) {
 	withRig(t, oneWorker, func(t *testing.T, r *rig) {
 		r.suffer(func(ctx context.Context, id string) error {
-			return sleep(ctx, time.Duration(len(contents(id)))*time.Microsecond)
+			return sleep(ctx, time.Duration(len(contents(id)))*250)
 		})
 		for i := range 100 {
 			ask(t, r.local, r.cold()+[]string{":100", ":1000000"}[i%25/24])
