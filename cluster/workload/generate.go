@@ -36,6 +36,7 @@ type Config struct {
 	Segments         int       // that exist at any moment; 0 means 15; at most 10^8
 	SegmentSize      int64     // in bytes; 0 means 440MB
 	MaxSegmentSize   int64     // if set, sizes are uniform from SegmentSize to this
+	SizeTail         float64   // if set, those sizes are heavy-tailed instead: Pareto, with this exponent; from 0.01 to 10
 	Theta            float64   // a segment's popularity goes as 1/rank^Theta; 0 means 1.3
 	Uniform          bool      // all segments are equally popular, whatever Theta is
 	SegmentsPerQuery int       // drawn without replacement; 0 means 1; at most 1,000
@@ -78,6 +79,8 @@ func (c Config) withDefaults() (Config, error) {
 	switch {
 	case c.MaxSegmentSize < c.SegmentSize:
 		return c, fmt.Errorf("workload: MaxSegmentSize is %d, below SegmentSize, %d", c.MaxSegmentSize, c.SegmentSize)
+	case c.SizeTail != 0 && !(c.SizeTail >= 0.01 && c.SizeTail <= 10):
+		return c, fmt.Errorf("workload: SizeTail is %v; want from 0.01 to 10", c.SizeTail)
 	case c.SegmentsPerQuery > c.Segments:
 		return c, fmt.Errorf("workload: SegmentsPerQuery is %d, but Segments is only %d", c.SegmentsPerQuery, c.Segments)
 	}
@@ -149,8 +152,18 @@ func generate(w *Workload, cfg Config) error {
 	sizes := stream(sizeStream)
 	w.segments = make([]Segment, len(requested))
 	for i, number := range requested {
-		size := cfg.SegmentSize + sizes.Int64N(cfg.MaxSegmentSize-cfg.SegmentSize+1)
-		w.segments[i] = Segment{ID: "seg-" + strconv.Itoa(int(number)), Size: size, Index: i}
+		w.segments[i] = Segment{ID: "seg-" + strconv.Itoa(int(number)), Size: cfg.drawSize(sizes), Index: i}
 	}
 	return nil
+}
+
+func (c Config) drawSize(random *rand.Rand) int64 {
+	if c.SizeTail == 0 {
+		return c.SegmentSize + random.Int64N(c.MaxSegmentSize-c.SegmentSize+1)
+	}
+	// The share of sizes above x goes as x^-SizeTail, until it is cut off.
+	least := float64(c.SegmentSize)
+	cut := math.Pow(float64(c.MaxSegmentSize)/least, -c.SizeTail)
+	size := least * math.Pow(1-float64(random.Float64()*(1-cut)), -1/c.SizeTail) // the conversion forbids fusing
+	return min(max(int64(size), c.SegmentSize), c.MaxSegmentSize)
 }

@@ -154,3 +154,21 @@ func TestBadConfigs(t *testing.T) {
 		wantError(t, err, strings.Split(says, "|")...)
 	}
 }
+
+func TestSizesFollowTheirTail(t *testing.T) {
+	w, _ := generated(t, Config{Segments: 100_000, Uniform: true, SegmentSize: 1000, MaxSegmentSize: 1e7, SizeTail: 0.5})
+	for size, want := range map[int64]float64{999: 1, 4000: 49.0 / 99, 1e5: 9.0 / 99, 1e7: 0} {
+		above := 0
+		for _, seg := range w.Segments() {
+			if seg.Size > size {
+				above++
+			}
+		}
+		wantShare(t, size, above, len(w.Segments()), want)
+	}
+	for _, bad := range []float64{-1, 11, math.NaN()} {
+		if _, err := Generate(Config{SizeTail: bad}); err == nil || !strings.Contains(err.Error(), "SizeTail") {
+			t.Errorf("SizeTail %v: %v", bad, err)
+		}
+	}
+}
