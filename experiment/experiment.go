@@ -4,6 +4,7 @@ package experiment
 
 import (
 	"cmp"
+	"fmt"
 	"iter"
 	"math"
 	"slices"
@@ -25,7 +26,13 @@ type Scenario struct {
 
 	// ResizeTo, if set, is the number of workers from halfway through the arrivals.
 	ResizeTo int
+
+	// Coordinators is how many share the queries in [Plan.Simulate], each with a
+	// policy of its own. 0 means 1; at most 16.
+	Coordinators int
 }
+
+const maxCoordinators = 16
 
 // A Plan is a Scenario under one seed, ready to run.
 type Plan struct {
@@ -35,7 +42,8 @@ type Plan struct {
 	Cluster  sim.Config    // resolved
 	Policy   policy.Config
 
-	generated bool
+	generated    bool
+	coordinators int
 }
 
 // Plan draws the scenario's workload, arrivals and placement from a seed. Close
@@ -45,8 +53,11 @@ func (s Scenario) Plan(seed uint64) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	if s.Coordinators < 0 || s.Coordinators > maxCoordinators {
+		return nil, fmt.Errorf("experiment: Coordinators is %d, and must be from 1 to %d", s.Coordinators, maxCoordinators)
+	}
 	s.Generator.Seed, s.Schedule.Seed, s.Policy.Seed = seed, seed, seed
-	p := &Plan{Workload: s.Trace, Policy: s.Policy, generated: s.Trace == nil}
+	p := &Plan{Workload: s.Trace, Policy: s.Policy, generated: s.Trace == nil, coordinators: s.Coordinators}
 	if p.generated {
 		if p.Workload, err = workload.Generate(s.Generator); err != nil {
 			return nil, err
@@ -56,6 +67,7 @@ func (s Scenario) Plan(seed uint64) (*Plan, error) {
 	for _, slowdown := range cluster.Slowdowns[:min(cluster.Workers, len(cluster.Slowdowns))] {
 		s.Schedule.Capacity -= cluster.ScanRate * (1 - 1/slowdown)
 	}
+	s.Schedule.Capacity *= float64(max(cluster.Concurrency, 1))
 	if p.Queries, err = p.Workload.Replay(s.Schedule); err == nil {
 		p.Span = p.Workload.Duration(s.Schedule)
 		if s.ResizeTo != 0 {
@@ -79,11 +91,17 @@ func (p *Plan) Close() error {
 
 // Simulate runs the plan under the named policy.
 func (p *Plan) Simulate(name string) (sim.Result, error) {
-	scheduler, err := policy.New(name, p.Policy)
-	if err != nil {
-		return sim.Result{}, err
+	cfg, policies := p.Policy, make([]policy.Policy, max(p.coordinators, 1))
+	for i := range policies {
+		var err error
+		if policies[i], err = policy.New(name, cfg); err != nil {
+			return sim.Result{}, err
+		}
+		if name == "random" {
+			cfg.Seed++ // or they would all pick the same workers in step
+		}
 	}
-	return sim.Run(p.Cluster, scheduler, p.Queries)
+	return sim.RunShared(p.Cluster, policies, p.Queries)
 }
 
 // A Runner runs a plan under the named policy, as [Plan.Simulate] does.
@@ -115,7 +133,8 @@ func (s Scenario) Compare(run Runner, policies []string, first uint64, count int
 }
 
 // Median returns each figure's median over one or more runs, but the sum of
-// their errors. The distributions are those of the run with the median mean.
+// their errors. The distributions, and Overloaded, are those of the run with the
+// median mean.
 func Median(runs []sim.Result) sim.Result {
 	runs = slices.SortedFunc(slices.Values(runs), func(a, b sim.Result) int { return cmp.Compare(a.Mean, b.Mean) })
 	median := func(figure func(sim.Result) float64) float64 {

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/hashindex/hashindex/cluster/internal/evict"
 )
 
 // MaxWorkers is the most workers in a run, counting those that join later.
@@ -17,6 +19,18 @@ type Config struct {
 	CacheBytes int64   // each worker's; 0 means 4096 MB
 	ScanRate   float64 // bytes a second; 0 means 2500 MB/s
 	Bandwidth  float64 // from the store to each worker, in bytes a second; 0 means 600 MB/s
+
+	// Concurrency, if set, gives the worker as it ships, with this many handlers
+	// that each scan at ScanRate. 0 means the paper's worker.
+	Concurrency int
+
+	// InFlightBytes bounds a worker's reads as in cluster.WorkerConfig, except
+	// that 0 leaves only their number bounded.
+	InFlightBytes int64
+
+	// Eviction is "s3fifo" or "lru". "" means lru for the paper's worker, and
+	// s3fifo for the one that ships.
+	Eviction string
 
 	// Slowdowns makes workers unequal: worker i takes Slowdowns[i] times as
 	// long over everything. Workers past its end take the normal time.
@@ -44,13 +58,25 @@ func (cfg Config) Resolve() (Config, error) {
 	cfg.CacheBytes = cmp.Or(cfg.CacheBytes, 4096e6)
 	cfg.ScanRate = cmp.Or(cfg.ScanRate, 2500e6)
 	cfg.Bandwidth = cmp.Or(cfg.Bandwidth, 600e6)
+	cfg.InFlightBytes = cmp.Or(cfg.InFlightBytes, 1<<61)
+	if cfg.Concurrency == 0 {
+		cfg.Eviction = cmp.Or(cfg.Eviction, "lru")
+	}
+	cfg.Eviction = cmp.Or(cfg.Eviction, "s3fifo")
 	cfg.Resizes = slices.SortedStableFunc(slices.Values(cfg.Resizes), func(a, b Resize) int { return cmp.Compare(a.At, b.At) })
 
 	err := cmp.Or(
 		positive("CacheBytes", float64(cfg.CacheBytes)),
 		positive("ScanRate", cfg.ScanRate),
 		positive("Bandwidth", cfg.Bandwidth),
+		positive("InFlightBytes", float64(cfg.InFlightBytes)),
 	)
+	if _, bad := evict.Parse(cfg.Eviction); bad != nil {
+		return cfg, fmt.Errorf("sim: Eviction: %w", bad)
+	}
+	if cfg.Concurrency < 0 {
+		return cfg, fmt.Errorf("sim: Concurrency is %d, and must not be negative", cfg.Concurrency)
+	}
 	for _, s := range cfg.Slowdowns {
 		err = cmp.Or(err, positive("Slowdowns", s))
 	}

@@ -21,6 +21,7 @@ type Recorder struct {
 	result      Result // its counts and its Workers
 	reads, hits int64  // of segments
 	latency     histogram
+	trend       trend
 
 	segments []segmentCount               // by Segment.Index
 	others   cuckoo.Map[uint64, struct{}] // each segment's workers after its first
@@ -78,8 +79,11 @@ func (r *Recorder) Task(t Task) {
 	}
 }
 
-// Query records a query that was answered correctly.
-func (r *Recorder) Query(latency time.Duration) { r.latency.add(max(latency, 0)) }
+// Query records a query that was answered correctly. Call it as each one ends.
+func (r *Recorder) Query(latency time.Duration) {
+	r.latency.add(max(latency, 0))
+	r.trend.add(float64(latency))
+}
 
 // Failure records a query that failed, or was answered wrongly.
 func (r *Recorder) Failure() { r.result.Errors++ }
@@ -97,6 +101,7 @@ func (r *Recorder) Result(name string) Result {
 		res.Mean, res.Max = r.latency.sum/float64(res.Queries)/1e9, r.latency.max.Seconds()
 		res.Latency = r.latency.quantiles()
 		res.P50, res.P99 = res.Latency[49].Seconds, res.Latency[98].Seconds
+		res.Overloaded = r.trend.rising()
 	}
 
 	order := slices.SortedStableFunc(slices.Values(r.repeated), func(a, b workload.Segment) int {

@@ -24,6 +24,10 @@ type Result struct {
 	Queries int64 `json:"queries"` // answered correctly
 	Errors  int64 `json:"errors"`  // failed, or answered wrongly
 
+	// Overloaded means that latency rose throughout the run. The queues would
+	// have gone on growing, so the times measure the length of the workload.
+	Overloaded bool `json:"overloaded,omitempty"`
+
 	Latency []Quantile   `json:"-"` // the distribution, by rising Share
 	Workers []WorkerLoad `json:"-"` // every worker that was ever a member
 	Hottest []HotSegment `json:"-"` // the most requested segments, hottest first

@@ -5,27 +5,38 @@ import (
 	"fmt"
 	"iter"
 	"math"
+	"math/rand/v2"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/hashindex/hashindex/cluster/internal/earliest"
+	"github.com/hashindex/hashindex/cluster/internal/evict"
 	"github.com/hashindex/hashindex/cluster/internal/slab"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/workload"
+	"github.com/hashindex/hashindex/cuckoo"
 	"github.com/hashindex/hashindex/ring"
 )
 
 // Run sends the queries through the policy, which must be new, and returns what
 // came of it.
 func Run(cfg Config, p policy.Policy, queries iter.Seq2[workload.Query, error]) (Result, error) {
+	return RunShared(cfg, []policy.Policy{p}, queries)
+}
+
+// RunShared is Run for several coordinators that share the workers, each with
+// one of the policies. A query goes to one of them at random.
+func RunShared(cfg Config, policies []policy.Policy, queries iter.Seq2[workload.Query, error]) (Result, error) {
 	cfg, err := cfg.Resolve()
 	if err != nil {
 		return Result{}, err
 	}
-	if p == nil || queries == nil {
+	if len(policies) == 0 || slices.Contains(policies, nil) || queries == nil {
 		return Result{}, errors.New("sim: Run needs a policy and queries")
 	}
-	s := &simulation{cfg: cfg, policy: p, caches: caches{capacity: cfg.CacheBytes}}
+	s := &simulation{cfg: cfg, policies: policies, serial: cfg.Concurrency == 0, turns: max(cfg.Concurrency, 1)}
+	s.eviction, _ = evict.Parse(cfg.Eviction) // Resolve has checked it
 	if err := s.resize(cfg.Workers); err != nil {
 		return Result{}, err
 	}
@@ -37,48 +48,48 @@ func Run(cfg Config, p policy.Policy, queries iter.Seq2[workload.Query, error]) 
 			return Result{}, err
 		}
 	}
-	s.advance(math.MaxInt64)
-	return s.recorder.Result(p.Name()), nil
+	if err := s.advance(math.MaxInt64); err != nil {
+		return Result{}, err
+	}
+	return s.recorder.Result(policies[0].Name()), nil
 }
 
-// A worker serves in order of arrival, so a task's hits and its completion are
-// settled when it is dispatched. The policy hears of them only at that completion.
-type worker struct {
-	cache    cache
-	slowdown float64
-	free     time.Duration // when its queue will be empty
-	queue    slab.List     // of parts
-	tasks    int           // in queue
-}
-
-// A part is one segment of a task that has not completed. A task's parts are
-// neighbours in its worker's queue, and the first holds what they share.
-type part struct {
-	size int64
-	hit  bool
-
-	count         int32 // of parts
-	token         uint32
-	finish        time.Duration
-	fetch, run    time.Duration
-	stamp, oldest uint64
+// A query is one that has tasks in flight.
+type query struct {
+	arrival     time.Duration
+	work        float64
+	tasks       int32
+	coordinator int32
 }
 
 type simulation struct {
 	cfg      Config // its Resizes are those still to come
-	policy   policy.Policy
+	serial   bool   // the workers are the paper's
+	turns    int    // of each worker
+	eviction evict.Kind
+
+	policies []policy.Policy // by coordinator
+	balancer rand.PCG        // chooses among them
 	recorder Recorder
 	now      time.Duration
-	tasks    uint64
+	picks    uint64
 
-	workers     []worker         // every one there has been, by number
-	members     []ring.Node[int] // the present ones, oldest first
-	caches      caches
-	parts       slab.Slab[part]
-	completions earliest.Heap[time.Duration] // each busy worker's next
+	workers []*worker        // every one there has been, by number
+	members []ring.Node[int] // the present ones, oldest first
+	queries slab.Slab[query]
+	tasks   slab.Slab[task]
+	parts   slab.Slab[part]
+	index   cuckoo.Map[uint64, *entry] // of every worker's entries
+	spare   []*entry
 
-	ids   []string // buffers
-	sizes []int64
+	// The events to come.
+	scans    earliest.Heap[time.Duration] // the end of each, by its task
+	landings earliest.Heap[time.Duration] // the end of each worker's next read
+
+	ids      []string // buffers
+	segments []workload.Segment
+	sizes    []int64
+	changes  []policy.Change
 }
 
 func (s *simulation) resize(n int) error {
@@ -86,11 +97,19 @@ func (s *simulation) resize(n int) error {
 	for len(s.members) < n {
 		number := len(s.workers)
 		name := "worker-" + strconv.Itoa(number)
-		s.workers = append(s.workers, worker{slowdown: s.cfg.slowdown(number)})
+		s.workers = append(s.workers, &worker{
+			number: number, slowdown: s.cfg.slowdown(number),
+			cache: evict.New(evict.Config{Kind: s.eviction, Capacity: s.cfg.CacheBytes}, s.forget),
+		})
 		s.members = append(s.members, ring.Node[int]{Name: name, Value: number})
 		s.recorder.AddWorker(name)
 	}
-	return s.policy.SetWorkers(s.members...)
+	for _, p := range s.policies {
+		if err := p.SetWorkers(s.members...); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *simulation) arrive(q *workload.Query) error {
@@ -100,130 +119,89 @@ func (s *simulation) arrive(q *workload.Query) error {
 	for len(s.cfg.Resizes) > 0 && s.cfg.Resizes[0].At <= q.Time {
 		next := s.cfg.Resizes[0]
 		s.cfg.Resizes = s.cfg.Resizes[1:]
-		s.advance(next.At)
+		if err := s.advance(next.At); err != nil {
+			return err
+		}
 		if err := s.resize(next.Workers); err != nil {
 			return err
 		}
 	}
-	s.advance(q.Time)
+	if err := s.advance(q.Time); err != nil {
+		return err
+	}
 
 	width := 1
 	if s.cfg.Colocate {
 		width = len(q.Segments)
 	}
-	finish := s.now
+	ref, record := s.queries.New()
+	*record = query{arrival: s.now, work: q.Work, tasks: int32(len(q.Segments) / width)}
+	if len(s.policies) > 1 {
+		record.coordinator = int32(s.balancer.Uint64() % uint64(len(s.policies)))
+	}
 	for rest := q.Segments; len(rest) > 0; rest = rest[width:] {
-		end, err := s.dispatch(rest[:width], q.Work)
-		if err != nil {
+		if err := s.dispatch(s.policies[record.coordinator], ref, rest[:width]); err != nil {
 			return err
 		}
-		finish = max(finish, end)
 	}
-	s.recorder.Query(finish - s.now)
 	return nil
 }
 
-// dispatch queues one task, and returns when it will complete.
-func (s *simulation) dispatch(segments []workload.Segment, work float64) (time.Duration, error) {
+// dispatch sends one task of a query to the worker that the policy picks.
+func (s *simulation) dispatch(p policy.Policy, query slab.Ref, segments []workload.Segment) error {
 	s.ids = s.ids[:0]
 	for _, seg := range segments {
 		if seg.Size < 0 || seg.Index < 0 || seg.Index > math.MaxInt32 {
-			return 0, fmt.Errorf("sim: segment %q has a bad Size or Index", seg.ID)
+			return fmt.Errorf("sim: segment %q has a bad Size or Index", seg.ID)
 		}
 		s.ids = append(s.ids, seg.ID)
 	}
-	s.tasks++
-	ticket, ok := s.policy.Pick(policy.Query{ID: s.tasks, Key: policy.Key(s.ids), Segments: s.ids, Now: s.now})
+	s.picks++
+	ticket, ok := p.Pick(policy.Query{ID: s.picks, Key: policy.Key(s.ids), Segments: s.ids, Now: s.now})
 	if !ok || ticket.Worker < 0 || ticket.Worker >= len(s.workers) {
-		return 0, fmt.Errorf("sim: policy %s picked no worker", s.policy.Name())
+		return fmt.Errorf("sim: policy %s picked no worker", p.Name())
 	}
-	w := &s.workers[ticket.Worker]
-	key := func(seg workload.Segment) uint64 { return uint64(seg.Index)<<32 | uint64(ticket.Worker) }
-
-	// Find every hit before fetching, so that a task does not evict its own.
-	stamp := s.caches.clock + 1
-	var first slab.Ref
-	for i, seg := range segments {
-		ref, p := s.parts.New()
-		*p = part{size: seg.Size, hit: s.caches.touch(&w.cache, key(seg))}
-		s.parts.PushBack(&w.queue, ref)
-		if i == 0 {
-			first = ref
-		}
-	}
-	task := Task{Worker: ticket.Worker, Segments: segments}
-	scanned, ref := 0.0, first
+	ref, t := s.tasks.New()
+	*t = task{query: query, worker: int32(ticket.Worker), token: ticket.Token}
 	for _, seg := range segments {
-		scanned += float64(seg.Size)
-		if s.parts.At(ref).hit {
-			task.Hits++
-		} else {
-			task.Fetches++
-			task.FetchedBytes += seg.Size
-			s.caches.insert(&w.cache, key(seg), seg.Size)
-		}
-		ref = s.parts.Next(ref)
+		partRef, record := s.parts.New()
+		*record = part{Segment: seg}
+		s.parts.PushBack(&t.parts, partRef)
 	}
-	s.recorder.Task(task)
-
-	fetch := math.Round(float64(task.FetchedBytes) / s.cfg.Bandwidth * w.slowdown * 1e9)
-	run := math.Round(scanned * work / s.cfg.ScanRate * w.slowdown * 1e9)
-	start := max(w.free, s.now)
-	if !(float64(start)+fetch+run < 9e18) {
-		return 0, errors.New("sim: virtual time has passed 285 years; use smaller segments or faster workers")
-	}
-	p := s.parts.At(first)
-	p.count, p.token = int32(len(segments)), ticket.Token
-	p.fetch, p.run = time.Duration(fetch), time.Duration(run)
-	p.stamp, p.oldest = stamp, s.caches.oldest(&w.cache)
-	p.finish = start + p.fetch + p.run
-	w.free = p.finish
-	if w.tasks++; w.tasks == 1 {
-		s.completions.Set(ticket.Worker, p.finish)
-	}
-	return p.finish, nil
+	s.accept(s.workers[ticket.Worker], ref)
+	return nil
 }
 
-// advance moves the clock to a time, completing the tasks that end by then.
-func (s *simulation) advance(to time.Duration) {
+// never is the time of an event too far off for the clock.
+const never = time.Duration(9e18)
+
+// after returns the time in some nanoseconds.
+func (s *simulation) after(nanoseconds float64) time.Duration {
+	if !(float64(s.now)+nanoseconds < float64(never)) {
+		return never
+	}
+	return s.now + time.Duration(nanoseconds+0.5)
+}
+
+// advance moves the clock to a time, through the events that come by then.
+func (s *simulation) advance(to time.Duration) error {
 	for {
-		number, at, ok := s.completions.Min()
-		if !ok || at > to {
+		id, at, ok := s.scans.Min()
+		number, landing, lands := s.landings.Min()
+		if lands = lands && (!ok || landing < at); lands {
+			at, ok = landing, true
+		}
+		switch {
+		case !ok || at > to:
 			s.now = to
-			return
+			return nil
+		case at >= never:
+			return errors.New("sim: virtual time has passed 285 years; use smaller segments or faster workers")
 		}
-		s.complete(number)
-	}
-}
-
-// complete ends the task at the head of a worker's queue, and tells the policy.
-func (s *simulation) complete(number int) {
-	w := &s.workers[number]
-	w.tasks--
-	head := *s.parts.At(w.queue.Front)
-	reply := policy.Reply{Now: head.finish, Report: policy.Report{
-		Sizes: s.sizes[:0], Fetch: head.fetch, Run: head.run,
-		Queued: w.tasks, Slots: 1, Serial: true, Capacity: s.cfg.CacheBytes,
-		Stamp: head.stamp, Oldest: head.oldest,
-	}}
-	for range head.count {
-		ref := w.queue.Front
-		p := s.parts.At(ref)
-		reply.Sizes = append(reply.Sizes, p.size)
-		if p.hit {
-			reply.Hits++
+		if s.now = at; lands {
+			s.land(s.workers[number])
 		} else {
-			reply.Fetches++
-			reply.FetchedBytes += p.size
+			s.complete(slab.Ref(id))
 		}
-		s.parts.Unlink(&w.queue, ref)
-		s.parts.Free(ref)
 	}
-	s.sizes = reply.Sizes
-	if w.tasks > 0 {
-		s.completions.Set(number, s.parts.At(w.queue.Front).finish)
-	} else {
-		s.completions.Delete(number)
-	}
-	s.policy.Done(policy.Ticket{Worker: number, Token: head.token}, reply)
 }

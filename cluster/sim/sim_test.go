@@ -16,6 +16,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"github.com/leanovate/gopter/gen"
 	"github.com/leanovate/gopter/prop"
+	"github.com/zeebo/xxh3"
 
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/sim"
@@ -67,7 +68,7 @@ func (s *spy) Pick(q policy.Query) (policy.Ticket, bool) {
 
 func (s *spy) Done(t policy.Ticket, r policy.Reply) {
 	s.Policy.Done(t, r)
-	r.Sizes = slices.Clone(r.Sizes)
+	r.Sizes, r.Changes = slices.Clone(r.Sizes), slices.Clone(r.Changes)
 	s.replies, s.clock = append(s.replies, r), append(s.clock, r.Now)
 }
 
@@ -123,7 +124,7 @@ func TestRunMatchesAPlainModel(t *testing.T) {
 			want.Imbalance += math.Abs(3*n/float64(task)-1) / 3
 			want.PeakToMean = max(want.PeakToMean, 3*n/float64(task))
 		}
-		return cmp.Diff(want, got, cmpopts.EquateApprox(0.001, 1e-9), cmpopts.IgnoreFields(want, "Latency", "Workers", "Hottest"))
+		return cmp.Diff(want, got, cmpopts.EquateApprox(0.001, 1e-9), cmpopts.IgnoreFields(want, "Latency", "Workers", "Hottest", "Overloaded"))
 	}, gen.SliceOfN(150, gen.UInt16()), gen.UInt8()))
 }
 
@@ -138,11 +139,18 @@ func TestThePolicyHearsOfATaskOnlyAsItCompletes(t *testing.T) {
 	}
 	const s = time.Second
 	want := []policy.Reply{
-		{Now: 18 * s, Report: policy.Report{Sizes: []int64{5, 1}, Fetches: 2, FetchedBytes: 6, Fetch: 12 * s, Run: 6 * s, Queued: 1, Slots: 1, Serial: true, Capacity: 7, Stamp: 1, Oldest: 1}},
-		{Now: 36 * s, Report: policy.Report{Sizes: []int64{2, 5}, Hits: 1, Fetches: 1, FetchedBytes: 2, Fetch: 4 * s, Run: 14 * s, Slots: 1, Serial: true, Capacity: 7, Stamp: 3, Oldest: 3}},
+		{Now: 18 * s, Report: policy.Report{Sizes: []int64{5, 1}, Fetches: 2, FetchedBytes: 6, Fetch: 12 * s, Run: 6 * s, Queued: 1, Slots: 1, Serial: true, Capacity: 7, Whole: true}},
+		{Now: 36 * s, Report: policy.Report{Sizes: []int64{2, 5}, Hits: 1, Fetches: 1, FetchedBytes: 2, Fetch: 4 * s, Run: 14 * s, Slots: 1, Serial: true, Capacity: 7}},
 	}
+	one, two, five := xxh3.HashString("1"), xxh3.HashString("2"), xxh3.HashString("5")
+	want[0].Changes = []policy.Change{{Hash: five, Size: 5}, {Hash: one, Size: 1}}
+	want[1].Changes = []policy.Change{{Hash: one, Size: 1, Gone: true}, {Hash: two, Size: 2}}
+	if first, second := p.replies[0], p.replies[1]; first.Oldest != first.Stamp || second.Oldest != second.Stamp || second.Stamp <= first.Stamp+1 {
+		t.Errorf("the stamps are wrong in %+v", p.replies)
+	}
+	stamps := cmp.Options{cmpopts.IgnoreFields(policy.Report{}, "Stamp", "Oldest"), cmpopts.IgnoreFields(policy.Change{}, "Stamp")}
 	hottest := []sim.HotSegment{{ID: "5", Requests: 2, Copies: 1}, {ID: "1", Requests: 1, Copies: 1}, {ID: "2", Requests: 1, Copies: 1}}
-	if diff := cmp.Diff(want, p.replies) + cmp.Diff([]time.Duration{0, s, 18 * s, 36 * s}, p.clock) + cmp.Diff(hottest, result.Hottest); diff != "" {
+	if diff := cmp.Diff(want, p.replies, stamps) + cmp.Diff([]time.Duration{0, s, 18 * s, 36 * s}, p.clock) + cmp.Diff(hottest, result.Hottest); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -196,8 +204,13 @@ func TestBadInputNamesTheCause(t *testing.T) {
 		"Workers is -1": {Workers: -1}, "Workers is 100001": {Workers: sim.MaxWorkers + 1}, "CacheBytes": {CacheBytes: -1},
 		"ScanRate": {ScanRate: math.NaN()}, "Bandwidth": {Bandwidth: math.Inf(1)}, "Slowdowns": {Slowdowns: []float64{0}},
 		"Resizes": {Resizes: []sim.Resize{{}}}, "285 years": {Bandwidth: 1e-300}, "out of order": {},
+		"Concurrency": {Concurrency: -1}, "InFlightBytes": {InFlightBytes: -1}, "Eviction": {Eviction: "fifo"},
 	} {
-		if _, err := sim.Run(cfg, newSpy(t, "random"), replay(query(5, 1), query(4, 1))); err == nil || !strings.Contains(err.Error(), want) {
+		queries := []workload.Query{query(5, 1)}
+		if want == "out of order" {
+			queries = append(queries, query(4, 1))
+		}
+		if _, err := sim.Run(cfg, newSpy(t, "random"), replay(queries...)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
@@ -242,19 +255,21 @@ func TestTheDefaultsAgreeWithTheReferenceModel(t *testing.T) {
 }
 
 func BenchmarkRun(b *testing.B) {
-	for _, name := range policy.Names() {
-		b.Run("policy="+name, func(b *testing.B) {
-			plan, err := experiment.Scenario{Generator: workload.Config{Queries: b.N}}.Plan(1)
-			if err != nil {
-				b.Fatal(err)
-			}
-			b.ResetTimer()
-			_, err = plan.Simulate(name)
-			if err := errors.Join(err, plan.Close()); err != nil {
-				b.Fatal(err)
-			}
-			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "queries/s")
-		})
+	for _, concurrency := range []int{0, 4} {
+		for _, name := range policy.Names() {
+			b.Run(fmt.Sprintf("concurrency=%d/policy=%s", concurrency, name), func(b *testing.B) {
+				plan, err := experiment.Scenario{Generator: workload.Config{Queries: b.N}, Cluster: sim.Config{Concurrency: concurrency}}.Plan(1)
+				if err != nil {
+					b.Fatal(err)
+				}
+				b.ResetTimer()
+				_, err = plan.Simulate(name)
+				if err := errors.Join(err, plan.Close()); err != nil {
+					b.Fatal(err)
+				}
+				b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "queries/s")
+			})
+		}
 	}
 }
 

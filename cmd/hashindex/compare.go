@@ -89,6 +89,9 @@ func (c *comparison) run(cmd *cobra.Command) error {
 		}
 		points[i].Value = value
 	}
+	for _, warning := range overloads(flag, points) {
+		notef(cmd, "%s", warning)
+	}
 	if err := cmp.Or(c.print(cmd, flag, points), c.writeReport(cmd, flag, points)); err != nil {
 		return err
 	}

@@ -71,7 +71,7 @@ func TestRunAnswersARealTrace(t *testing.T) {
 
 func TestRunAndSimulateAgree(t *testing.T) {
 	const cluster = " --workers 6 --segment-size 1kB --cache 8kB --scan-rate 1MB/s --bandwidth 240kB/s --queries 2500 --segments 30 --arrivals poisson"
-	for _, more := range []string{" --utilization 0.5", " --utilization 0.3 --segments-per-query 2 --colocate --resize 8", " --utilization 0.3 --segments-per-query 2 --slow-workers 1 --resize 4"} {
+	for _, more := range []string{" --utilization 0.5", " --utilization 0.3 --segments-per-query 2 --colocate --resize 8", " --utilization 0.3 --segments-per-query 2 --slow-workers 1 --resize 4", " --utilization 0.1 --concurrency 3"} {
 		run, simulated := compareJSON(t, "", "run"+cluster+more), compareJSON(t, "", "simulate"+cluster+more)
 		for i, s := range simulated.Policies {
 			r := run.Policies[i]
@@ -131,6 +131,8 @@ func TestEachFlagChangesTheResult(t *testing.T) {
 		"--slow-workers 2 --slowdown 9", "--colocate", "--segment-size 1MB", "--theta 0", "--theta 2", "--operators 1,3", "--change 0.5",
 		"--arrivals poisson", "--arrivals poisson --utilization 0.2", "--batch-size 9", "--batch-every 1s", "--epsilon 2", "--alpha 0.5",
 		"--sizing count", "--hotness size", "--least-loaded", "--shared-rings 1", "--window 50", "--refresh static", "--refresh never-expire",
+		"--concurrency 1", "--concurrency 3", "--concurrency 3 --in-flight 1GB", "--concurrency 3 --eviction lru", "--eviction s3fifo",
+		"--coordinators 3", "--size-tail 1",
 	} {
 		c := compareJSON(t, "", base+flag)
 		means := [2]float64{c.Policies[0].Mean, c.Policies[1].Mean}
@@ -149,6 +151,8 @@ func TestExitStatusAndMessage(t *testing.T) {
 		"run --sizing big": "choose from", "run --sweep theta": "--sweep", "run --sweep policy=spore": "--sweep", "run --sweep workers=1,x": "--sweep",
 		"run --sweep workers=1,0": "--workers", "run --report absent/r.html": "no directory", "run --resize 0": "--resize",
 		"simulate --trace - --sweep queries=1,2": "standard input", "simulate --trace - --format xml": "xml",
+		"run --concurrency 0": "--concurrency", "run --eviction fifo": "s3fifo or lru", "run --in-flight 1GB": "needs --concurrency",
+		"run --size-tail 1": "needs --max-segment-size", "simulate --coordinators 0": "--coordinators", "simulate --coordinators 99": "Coordinators",
 	} {
 		if stdout, stderr, status := invoke(t.Context(), "key\na\nb\n", line); status != exitUsage || stdout != "" || !strings.Contains(stderr, want) {
 			t.Errorf("%s: status %d, %q; want wrong usage and %q", line, status, stderr, want)
@@ -174,6 +178,22 @@ func TestAFlagWithNoEffectIsPointedOut(t *testing.T) {
 		"--utilization 0.5 --arrivals poisson": "",
 	} {
 		if _, stderr, status := invoke(t.Context(), "", "simulate --queries 10 "+line); stderr != want || status != exitDone {
+			t.Errorf("%s: status %d, %q", line, status, stderr)
+		}
+	}
+}
+
+func TestAnOverloadedClusterIsPointedOut(t *testing.T) {
+	const base = "simulate --queries 4000 --workers 4 --arrivals poisson --policy consistent,bounded "
+	for line, want := range map[string]string{
+		"--utilization 0.7":                 "", // under which only consistent falls behind
+		"--utilization 0.5 --concurrency 2": "",
+		"--utilization 1.5":                 "hashindex: the cluster is overloaded",
+		"--utilization 1.5 --concurrency 2": "hashindex: the cluster is overloaded",
+		"--sweep utilization=0.3,2":         "hashindex: at --utilization 2, the cluster is overloaded",
+	} {
+		_, stderr, status := invoke(t.Context(), "", base+line)
+		if got, _, _ := strings.Cut(stderr, ": its queues"); got != want || status != exitDone {
 			t.Errorf("%s: status %d, %q", line, status, stderr)
 		}
 	}

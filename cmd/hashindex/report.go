@@ -53,6 +53,7 @@ func (c *comparison) writeReport(cmd *cobra.Command, swept string, points []poin
 	if c.loaded != nil {
 		page.Warnings = c.loaded.Warnings()
 	}
+	page.Warnings = slices.Concat(page.Warnings, overloads(swept, points))
 	page.Results = points[0].Policies
 	if swept != "" {
 		page.Title += fmt.Sprintf(": %s at %s, and its sweep", swept, points[0].Value)

@@ -3,9 +3,12 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/spf13/cobra"
+
+	"github.com/hashindex/hashindex/cluster/sim"
 )
 
 // print writes the points as one table, or as JSON.
@@ -59,7 +62,28 @@ func (c *comparison) describe(cmd *cobra.Command, swept string, points []point) 
 	if c.seeds > 1 {
 		text += fmt.Sprintf("; medians of %s seeds", value("seeds"))
 	}
-	return text + ".\n" + fmt.Sprintf(c.caption, value("scan-rate"), value("bandwidth"))
+	text += ".\n" + fmt.Sprintf(c.caption, value("scan-rate"), value("bandwidth"))
+	if c.base.Cluster.Concurrency > 0 {
+		text += fmt.Sprintf("\nA worker runs %s handlers at once, each at that rate, and its fetches share one link.", value("concurrency"))
+	}
+	return text
+}
+
+// overloads returns a warning for each point at which no policy kept up. Where
+// some did, the others are at fault and not the cluster.
+func overloads(swept string, points []point) (warnings []string) {
+	for _, p := range points {
+		if slices.ContainsFunc(p.Policies, func(r sim.Result) bool { return !r.Overloaded }) {
+			continue
+		}
+		warning := "the cluster is overloaded: its queues grow for as long as queries arrive, so the latencies measure the length of the workload; " +
+			"send queries more slowly, or add workers, cache or bandwidth"
+		if swept != "" {
+			warning = fmt.Sprintf("at --%s %s, %s", swept, p.Value, warning)
+		}
+		warnings = append(warnings, warning)
+	}
+	return warnings
 }
 
 // setting returns a flag's value, or its first and last if it was swept.

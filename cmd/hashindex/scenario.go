@@ -41,7 +41,7 @@ type scenarioFlags struct {
 // generatorOnly are the flags that mean nothing for a trace, and traceOnly those
 // that mean nothing without one.
 var (
-	generatorOnly = []string{"segments", "theta", "max-segment-size", "segments-per-query", "operators", "change", "drifts"}
+	generatorOnly = []string{"segments", "theta", "max-segment-size", "size-tail", "segments-per-query", "operators", "change", "drifts"}
 	traceOnly     = []string{"format", "key", "size", "time", "time-format", "delimiter", "encoding", "group", "speed"}
 )
 
@@ -57,6 +57,10 @@ func (o *scenarioFlags) define(cmd *cobra.Command) {
 	f.Var(&o.cache, "cache", "each worker's cache")
 	f.Var(&o.scanRate, "scan-rate", "how fast a worker scans")
 	f.Var(&o.bandwidth, "bandwidth", "how fast a worker reads the store")
+	f.IntVar(&s.Cluster.Concurrency, "concurrency", 0, "use the worker as it ships: `N` handlers at once, and fetches that overlap and share its link")
+	f.Var((*units.Size)(&s.Cluster.InFlightBytes), "in-flight", "with --concurrency, bound the bytes that a worker is reading")
+	f.StringVar(&s.Cluster.Eviction, "eviction", "", "what the caches evict by, `s3fifo or lru`; s3fifo with --concurrency, and lru without")
+	completeFrom(cmd, "eviction", "s3fifo", "lru")
 	f.IntVar(&s.ResizeTo, "resize", 0, "change to this many workers halfway through")
 	f.IntVar(&o.slowWorkers, "slow-workers", 0, "make this many workers slow")
 	f.Float64Var(&o.slowdown, "slowdown", 4, "how many times longer a slow worker takes")
@@ -66,6 +70,7 @@ func (o *scenarioFlags) define(cmd *cobra.Command) {
 	f.IntVar(&s.Generator.Segments, "segments", 15, "segments to draw from")
 	f.Var(&o.segmentSize, "segment-size", "the size of a segment; if given, overrides a trace's sizes")
 	f.Var((*units.Size)(&s.Generator.MaxSegmentSize), "max-segment-size", "vary the sizes from --segment-size up to this")
+	f.Float64Var(&s.Generator.SizeTail, "size-tail", 0, "with --max-segment-size, draw heavy-tailed sizes: Pareto, with this `exponent`")
 	f.Float64Var(&s.Generator.Theta, "theta", 1.3, "skew: popularity goes as 1/rank^theta; 0 is uniform")
 	f.IntVar(&s.Generator.SegmentsPerQuery, "segments-per-query", 1, "segments in each query")
 	f.Float64SliceVar(&s.Generator.Operators, "operators", nil, "`factors` of scan time, one drawn for each query")
@@ -112,6 +117,15 @@ func (o *scenarioFlags) check(cmd *cobra.Command) error {
 		positive("batch-every", o.batchEvery), positive("utilization", s.Schedule.Utilization), positive("speed", s.Schedule.Speed),
 		positive("epsilon", s.Policy.Epsilon), positive("alpha", s.Policy.Range.Alpha), positive("window", s.Policy.Tracker.Window),
 	)
+	if given("concurrency") {
+		err = cmp.Or(err, positive("concurrency", s.Cluster.Concurrency))
+	}
+	if given("coordinators") {
+		err = cmp.Or(err, positive("coordinators", s.Coordinators))
+	}
+	if given("in-flight") {
+		err = cmp.Or(err, positive("in-flight", s.Cluster.InFlightBytes))
+	}
 	if given("resize") {
 		err = cmp.Or(err, positive("resize", s.ResizeTo))
 	}
@@ -129,6 +143,14 @@ func (o *scenarioFlags) check(cmd *cobra.Command) error {
 	}
 	if i := slices.IndexFunc(traceOnly, given); i >= 0 && o.trace == "" {
 		return usagef("--%s needs --trace", traceOnly[i])
+	}
+	for _, pair := range [][2]string{{"in-flight", "concurrency"}, {"size-tail", "max-segment-size"}} {
+		if given(pair[0]) && !given(pair[1]) {
+			return usagef("--%s needs --%s", pair[0], pair[1])
+		}
+	}
+	if _, err := s.Cluster.Resolve(); err != nil {
+		return usageError{err}
 	}
 	if len(o.policies) == 0 || given("trace") && o.trace == "" {
 		return usagef("--policy and --trace cannot be empty")

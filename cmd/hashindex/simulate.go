@@ -13,16 +13,19 @@ import (
 func newSimulateCommand() *cobra.Command {
 	c := &comparison{runner: simulator, caption: "Virtual time: each worker scans at %s and reads the store at %s."}
 	c.scale = scale{queries: 20_000, segmentSize: 440e6, cache: 4096e6, scanRate: 2500e6, bandwidth: 600e6, batchEvery: 10 * time.Second, unsizedTrace: 1e6}
-	return c.attach(&cobra.Command{
+	cmd := c.attach(&cobra.Command{
 		Use:   "simulate",
 		Short: "Compare the policies in virtual time, at any scale",
 		Long: `Simulate sends a workload through a simulated cluster under each policy, and
 compares them. It drives the same policy code as a live cluster, and gives the
-same result for the same seed. Its defaults are the setting of the HotHash paper.`,
+same result for the same seed. Its defaults are the setting of the HotHash paper,
+whose worker does one thing at a time. --concurrency models the worker that ships.`,
 		Example: `  hashindex simulate
-  hashindex simulate --trace access.log.gz --arrivals poisson --report report.html
+  hashindex simulate --trace access.log.gz --arrivals poisson --concurrency 8 --report report.html
   hashindex simulate --policy bounded,adaptive --sweep cache=512MB,1GB,4GB --seeds 9`,
 	})
+	cmd.Flags().IntVar(&c.base.Coordinators, "coordinators", 1, "coordinators that share the queries, each with a policy of its own")
+	return cmd
 }
 
 func simulator(cmd *cobra.Command) experiment.Runner {

@@ -3,7 +3,7 @@
 //
 // The store generates real bytes, the workers scan them, and each answer is
 // checked. The workers share the process's cores, so each is paced to the rates
-// of the configuration, and serves one query at a time.
+// of the configuration.
 package live
 
 import (
@@ -54,11 +54,7 @@ func (r Run) Do(ctx context.Context, queries iter.Seq2[workload.Query, error]) (
 	run := &runner{Run: r, pacer: newPacer(r.Config, r.Store)}
 	run.enrol(r.Config.Workers)
 	run.local, err = cluster.NewLocal(cluster.LocalConfig{
-		Workers:    r.Config.Workers,
-		CacheBytes: r.Config.CacheBytes,
-		Policy:     r.Policy,
-		// A long queue is a result to measure here, not a fault.
-		Worker: cluster.WorkerConfig{Concurrency: 1, Serial: true, Queue: math.MaxInt32, FetchTimeout: math.MaxInt64},
+		Workers: r.Config.Workers, Policy: r.Policy, Worker: workerConfig(r.Config),
 	}, run.pacer, run.pacer.scan)
 	if err != nil {
 		return result, err
@@ -73,6 +69,16 @@ func (r Run) Do(ctx context.Context, queries iter.Seq2[workload.Query, error]) (
 		err = ctx.Err()
 	}
 	return run.recorder.Result(r.Policy.Name()), errors.Join(err, run.local.Close())
+}
+
+// workerConfig returns the worker that a resolved configuration models.
+func workerConfig(cfg sim.Config) cluster.WorkerConfig {
+	return cluster.WorkerConfig{
+		CacheBytes: cfg.CacheBytes, InFlightBytes: cfg.InFlightBytes, Eviction: cfg.Eviction,
+		Concurrency: max(cfg.Concurrency, 1), Serial: cfg.Concurrency == 0,
+		// A long wait is a result to measure here, not a fault.
+		Queue: math.MaxInt32, FetchTimeout: math.MaxInt64, NoHedge: true,
+	}
 }
 
 func workerName(number int) string { return "worker-" + strconv.Itoa(number) }
@@ -153,7 +159,7 @@ func (r *runner) record(q query, segments []workload.Segment, results []cluster.
 		}
 		r.recorder.Task(sim.Task{
 			Worker: r.pacer.timelines[results[i].Worker].number, Segments: own,
-			Hits: len(own) - a.fetches, Fetches: a.fetches, FetchedBytes: a.fetchedBytes,
+			Hits: len(own) - a.misses, Fetches: a.fetches, FetchedBytes: a.fetchedBytes,
 		})
 	}
 	if err != nil {

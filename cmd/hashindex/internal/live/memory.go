@@ -12,6 +12,9 @@ import (
 	"github.com/hashindex/hashindex/internal/units"
 )
 
+// maxReads is how many reads of the store a worker makes at once.
+const maxReads = 256
+
 // Memory returns the most bytes of segments that the workers of a run can hold
 // at once. It returns an error if that is more than the machine has, where the
 // system tells.
@@ -30,7 +33,11 @@ func Memory(cfg sim.Config, segments []workload.Segment, queries iter.Seq2[workl
 		}
 		requested, largest = requested+bytes, max(largest, bytes)
 	}
-	need := int64(min(float64(workersEver(cfg))*min(float64(cfg.CacheBytes)+largest, distinct), requested, 1<<62))
+	inFlight := largest
+	if cfg.Concurrency > 0 {
+		inFlight = max(min(float64(cfg.InFlightBytes), maxReads*largest), largest)
+	}
+	need := int64(min(float64(workersEver(cfg))*min(float64(cfg.CacheBytes)+inFlight, distinct), requested, 1<<62))
 	if have := machineMemory(); have > 0 && need > have {
 		return 0, fmt.Errorf("live: the workers may hold %s of segments, and this machine has %s of memory", units.Size(need).Approx(), units.Size(have).Approx())
 	}

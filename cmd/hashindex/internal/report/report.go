@@ -21,7 +21,7 @@ import (
 type Page struct {
 	Title    string
 	Settings []Setting
-	Warnings []string     // about how the input was read
+	Warnings []string     // about how the input was read, or what the figures mean
 	Results  []sim.Result // one for each policy; may be empty if there is a Sweep
 	Sweep    *Sweep       // optional
 }
