@@ -1,125 +1,115 @@
 // Command policies sets the adaptive policy beside the best of the others, in the
-// simulator: on the defaults, on the public traces if HASHINDEX_DATA names their
-// folder, and at the point of each sweep where it does worst.
+// simulator, on the paper's worker and on the one that ships. Its parts are:
 //
-//	go run ./bench/cmd/policies
+//	paper   the HotHash paper's set-up
+//	traces  a log of mixed sizes, and the public traces if HASHINDEX_DATA names their folder
+//	sweeps  the point of each sweep where adaptive does worst
+//	mixes   scenarios whose settings are all drawn at random
+//
+// Time is virtual, so the figures do not depend on the machine.
+//
+//	go run ./bench/cmd/policies -only paper,traces -json policies.json
 package main
 
 import (
-	"cmp"
+	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
-	"runtime"
 	"slices"
+	"strings"
 
-	"golang.org/x/sync/errgroup"
-
-	"github.com/hashindex/hashindex/cluster/policy"
-	"github.com/hashindex/hashindex/cluster/sim"
-	"github.com/hashindex/hashindex/cluster/workload"
 	"github.com/hashindex/hashindex/experiment"
 )
 
+type options struct {
+	only        []string
+	data        string // the folder of the public traces, or ""
+	sweeps      []experiment.Sweep
+	seeds       int
+	concurrency int
+	firstMix    uint64
+	mixes       int
+	json        string
+}
+
+var parts = []string{"paper", "traces", "sweeps", "mixes"}
+
 func main() {
-	seeds := flag.Int("seeds", 9, "each figure is the median of this many seeds")
-	if flag.Parse(); flag.NArg() > 0 || *seeds < 1 {
+	o := options{data: os.Getenv("HASHINDEX_DATA"), sweeps: experiment.Sweeps()}
+	only := flag.String("only", strings.Join(parts, ","), "the `parts` to run")
+	flag.IntVar(&o.seeds, "seeds", 9, "each figure is the median of this many seeds; of a third as many for mixes and long traces")
+	flag.IntVar(&o.concurrency, "concurrency", 4, "handlers of the shipped worker, on the traces")
+	flag.IntVar(&o.mixes, "mixes", 240, "how many mixes to draw")
+	flag.Uint64Var(&o.firstMix, "first-mix", 10_000, "the number of the first mix; adaptive was tuned on those below 1000")
+	flag.StringVar(&o.json, "json", "", "also write every policy's results to this `file`")
+	flag.Parse()
+	o.only = strings.Split(*only, ",")
+	if flag.NArg() > 0 || min(o.seeds, o.concurrency, o.mixes) < 1 || slices.ContainsFunc(o.only, func(p string) bool { return !slices.Contains(parts, p) }) {
 		flag.Usage()
 		os.Exit(2)
 	}
-	if err := run(os.Stdout, os.Getenv("HASHINDEX_DATA"), experiment.Sweeps(), *seeds); err != nil {
+	if err := o.run(os.Stdout); err != nil {
 		fmt.Fprintln(os.Stderr, "policies:", err)
 		os.Exit(1)
 	}
 }
 
-// A contest is one scenario's outcome.
-type contest struct {
-	label    string
-	scenario experiment.Scenario
+// fewSeeds is how many seeds the costly contests get.
+func (o *options) fewSeeds() int { return (o.seeds + 2) / 3 }
 
-	adaptive, bounded sim.Result
-	best              sim.Result // the other policy with the least mean
-	bestP99           float64    // the least of any other policy
-}
-
-func (c *contest) lag() float64 { return c.adaptive.Mean / c.best.Mean }
-
-func (c *contest) hold(seeds int) error {
-	results, err := c.scenario.Compare((*experiment.Plan).Simulate, policy.Names(), 1, seeds)
-	if err != nil {
-		return err
-	}
-	variant := c.scenario
-	variant.Policy.LeastLoaded = true
-	extra, err := variant.Compare((*experiment.Plan).Simulate, []string{"hothash"}, 1, seeds)
-	if err != nil {
-		return err
-	}
-	extra[0].Name = "hothash, least loaded"
-	c.adaptive, c.bounded = results[slices.Index(policy.Names(), "adaptive")], results[slices.Index(policy.Names(), "bounded")]
-	others := slices.DeleteFunc(append(results, extra...), func(r sim.Result) bool { return r.Name == "adaptive" })
-	c.best = slices.MinFunc(others, func(a, b sim.Result) int { return cmp.Compare(a.Mean, b.Mean) })
-	c.bestP99 = slices.MinFunc(others, func(a, b sim.Result) int { return cmp.Compare(a.P99, b.P99) }).P99
-	return nil
-}
-
-var traces = []struct {
-	label, file string
-	cfg         workload.TraceConfig
-}{
-	{"nasa", "nasa.csv.gz", workload.TraceConfig{SegmentSize: 64e6}},
-	{"cloudphysics", "cloudphysics.csv.gz", workload.TraceConfig{SegmentSize: 64e6, Key: "lbn", Group: 131072}},
-	{"mooncake", "mooncake.jsonl.gz", workload.TraceConfig{SegmentSize: 64e6}},
-}
-
-func read(path string, cfg workload.TraceConfig) (*workload.Workload, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	w, err := workload.Read(f, cfg)
-	return w, errors.Join(err, f.Close())
-}
-
-func run(out io.Writer, data string, sweeps []experiment.Sweep, seeds int) (err error) {
-	rows := [][]*contest{{{label: "defaults"}}} // each shows the worst of its contests
-	for i := 0; data != "" && i < len(traces); i++ {
-		w, readErr := read(filepath.Join(data, traces[i].file), traces[i].cfg)
-		if readErr != nil {
-			return readErr
+func (o *options) run(out io.Writer) error {
+	results := map[string][]*contest{}
+	for _, name := range o.only {
+		contests, show, err := o.part(name)
+		if err == nil {
+			err = hold(contests)
 		}
-		defer func() { err = errors.Join(err, w.Close()) }()
-		s := experiment.Scenario{Trace: w, Schedule: workload.Schedule{Arrivals: workload.Poisson}}
-		rows = append(rows, []*contest{{label: traces[i].label, scenario: s}})
-	}
-	for _, sweep := range sweeps {
-		var row []*contest
-		for _, value := range sweep.Values {
-			row = append(row, &contest{label: sweep.Label(value), scenario: sweep.At(value)})
+		if err = errors.Join(err, release(contests)); err != nil {
+			return err
 		}
-		rows = append(rows, row)
+		if _, err := fmt.Fprintln(out, show(contests)); err != nil {
+			return err
+		}
+		results[name] = contests
 	}
-
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	for _, c := range slices.Concat(rows...) {
-		group.Go(func() error { return c.hold(seeds) })
+	if o.json == "" {
+		return nil
 	}
-	if err := group.Wait(); err != nil {
+	text, err := json.MarshalIndent(results, "", " ")
+	if err != nil {
 		return err
 	}
+	return os.WriteFile(o.json, append(text, '\n'), 0o666)
+}
 
-	text := "| workload | mean s | p99 s | fetches | best other | mean ÷ its | p99 ÷ the best | fetches ÷ bounded's |\n|---|--:|--:|--:|---|--:|--:|--:|\n"
-	for _, row := range rows {
-		c := slices.MaxFunc(row, func(a, b *contest) int { return cmp.Compare(a.lag(), b.lag()) })
-		a := c.adaptive
-		text += fmt.Sprintf("| %s | %.4g | %.3g | %d | %s | %.3f | %.2f | %.2f |\n",
-			c.label, a.Mean, a.P99, a.Fetches, c.best.Name, c.lag(), a.P99/c.bestP99, float64(a.Fetches)/float64(c.bounded.Fetches))
+// part returns the contests of a part, and what shows their outcome.
+func (o *options) part(name string) (contests []*contest, show func([]*contest) string, err error) {
+	switch name {
+	case "paper":
+		return []*contest{newContest("defaults", experiment.Scenario{}, o.seeds)}, showPaper, nil
+	case "traces":
+		contests, err = o.traceContests()
+		return contests, showTraces, err
+	case "sweeps":
+		for _, sweep := range o.sweeps {
+			for _, value := range sweep.Values {
+				c := newContest(sweep.Label(value), sweep.At(value), o.seeds)
+				c.group = sweep.Name
+				contests = append(contests, c)
+			}
+		}
+		return contests, showSweeps, nil
+	default:
+		for i := range uint64(o.mixes) {
+			s, err := mix(o.firstMix + i)
+			if err != nil {
+				return nil, nil, err
+			}
+			contests = append(contests, newContest(fmt.Sprintf("mix %d: %s", o.firstMix+i, describe(s)), s, o.fewSeeds()))
+		}
+		return contests, showMixes, nil
 	}
-	_, err = io.WriteString(out, text)
-	return err
 }
