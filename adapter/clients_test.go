@@ -1,9 +1,13 @@
 package adapter_test
 
 import (
+	"crypto/md5"
+	"encoding/binary"
 	"errors"
 	"net"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/hashindex/hashindex/adapter"
@@ -68,6 +72,34 @@ func TestMemcacheOverEveryPlacement(t *testing.T) {
 			t.Errorf("Each gave %q, and PickServer %d values", all, len(distinct))
 		}
 		placetest.NoAllocs(t, "PickServer", func() { _, _ = selector.PickServer("k") })
+	}
+}
+
+func TestKetamaChoosesAsLibmemcachedDid(t *testing.T) {
+	configs := map[string]ring.Config{
+		"weighted":   {Ketama: ring.Libmemcached},
+		"unweighted": {Ketama: ring.LibmemcachedUnweighted},
+		"unweighted-md5": {Ketama: ring.LibmemcachedUnweighted, Hash: func(s string) uint64 {
+			digest := md5.Sum([]byte(s))
+			return binary.LittleEndian.Uint64(digest[:])
+		}},
+	}
+	for _, pool := range placetest.KetamaPools(t, "testdata/libmemcached.txt") {
+		var nodes []ring.Node[net.Addr]
+		for i, server := range pool.Servers {
+			address, weight, weighted := strings.Cut(server, "=")
+			if nodes = append(nodes, adapter.Servers(address)...); weighted {
+				nodes[i].Weight = placetest.Must(strconv.ParseFloat(weight, 64))
+			}
+		}
+		selector := adapter.NewMemcache(placetest.Must(ring.New(configs[pool.Behavior], nodes...)))
+		for i, key := range placetest.KetamaKeys(len(pool.Owners)) {
+			want := nodes[placetest.Must(strconv.ParseInt(pool.Owners[i:i+1], 36, 0))].Value
+			if got, err := selector.PickServer(key); got != want {
+				t.Errorf("%s %v: %q is on %v, %v; want %v", pool.Behavior, pool.Servers, key, got, err, want)
+				break
+			}
+		}
 	}
 }
 

@@ -72,9 +72,10 @@ func addressOf(n ring.Node[net.Addr]) (net.Addr, error) {
 }
 
 // Servers returns a node for each address, named after it; set their weights
-// afterwards if they differ. An address is "host:port", or the path of a Unix
-// socket if it has a slash. Hosts are resolved at each dial, so a server keeps
-// its keys when its IP address changes.
+// afterwards if they differ. An address is "host:port", "[::1]:port", or the path
+// of a Unix socket if it has a slash. A ring.Dialect reads each as its client does.
+// Hosts are resolved at each dial, so a server keeps its keys when its IP address
+// changes.
 func Servers(addresses ...string) []ring.Node[net.Addr] {
 	nodes := make([]ring.Node[net.Addr], len(addresses))
 	for i, a := range addresses {

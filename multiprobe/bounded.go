@@ -41,7 +41,8 @@ type Bounded[T any] struct {
 	choices int // at most the probes; 0 only in the zero Bounded
 }
 
-// NewBounded returns a Bounded of the given nodes, with no load.
+// NewBounded returns a Bounded of the given nodes, with no load. A node that gets
+// almost no keys on a Ring is seldom a candidate here: see New.
 func NewBounded[T any](cfg BoundedConfig, nodes ...ring.Node[T]) (*Bounded[T], error) {
 	placement := Config{Probes: cfg.Probes, Seed: cfg.Seed}
 	if err := placement.validate(); err != nil {

@@ -47,6 +47,11 @@ type Ring[T any] struct {
 }
 
 // New returns a ring of the given nodes.
+//
+// A node that falls just after another on the circle gets almost no keys, however
+// many Probes there are: two nodes can split a thousand keys 996 to 4. That matters
+// with a handful of nodes. Prefer package ring or rangehash then, or try the names
+// with "hashindex remap", and change the Seed if it warns.
 func New[T any](cfg Config, nodes ...ring.Node[T]) (*Ring[T], error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err

@@ -10,7 +10,6 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/hashindex/hashindex/internal/circle"
-	"github.com/hashindex/hashindex/internal/member"
 )
 
 // MaxPoints limits the points of a ring, over all its nodes. That is 419,430
@@ -25,7 +24,7 @@ type Config struct {
 	// Points is the number of points for each unit of weight; 0 means 160. A
 	// node gets Points × Weight, rounded, and at least one. Its share strays
 	// from its weight by about one part in the square root of that number, so
-	// keep weights near 1, or scale Points to suit them.
+	// keep weights near 1, or scale Points to suit them: see Node.Weight.
 	Points int
 	// Seed selects one of many unrelated placements.
 	Seed uint64
@@ -34,8 +33,8 @@ type Config struct {
 	// use, and must not keep the string that GetBytes gives it.
 	Hash func(string) uint64
 	// Ketama, if set, places keys as that memcached client does. Points and Seed
-	// must then be 0. Hash, if set, replaces the dialect's hash of keys only, and
-	// its low 32 bits are used as they are.
+	// must then be 0. Hash, if set, replaces the dialect's hash of keys, and its
+	// low 32 bits are used as they are.
 	Ketama Dialect
 }
 
@@ -43,7 +42,7 @@ func (c *Config) validate() error {
 	switch {
 	case c.Points < 0 || c.Points > MaxPoints:
 		return fmt.Errorf("ring: Points is %d; want 0 to %d", c.Points, MaxPoints)
-	case c.Ketama < 0 || c.Ketama > Twemproxy:
+	case c.Ketama < 0 || c.Ketama > LibmemcachedUnweighted:
 		return fmt.Errorf("ring: Ketama is %d, which is not a Dialect", int(c.Ketama))
 	case c.Ketama != 0 && c.Points != 0:
 		return fmt.Errorf("ring: Points is %d; want 0, as Ketama fixes the points", c.Points)
@@ -91,16 +90,13 @@ func (c *Config) hashBytes(key []byte) uint64 {
 
 func asString(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
-// pointCounts returns the number of points of each node.
-func pointCounts[T any](c *Config, set *member.Set[Node[T], T]) ([]int32, error) {
-	weights := make([]float64, set.Len())
-	for i := range weights {
-		weights[i] = set.Weight(i)
-	}
+// pointCounts returns the number of points of nodes of the given weights. d is the
+// dialect of their points.
+func (c *Config) pointCounts(d Dialect, weights []float64) ([]int32, error) {
 	perUnit := float64(cmp.Or(c.Points, defaultPoints))
 	count := func(weight float64) float64 { return max(1, math.Round(weight*perUnit)) }
-	if c.Ketama != 0 {
-		count = c.Ketama.counter(weights)
+	if d != 0 {
+		count = d.counter(weights)
 	}
 	counts, total := make([]int32, len(weights)), 0.0
 	for i, weight := range weights {
@@ -108,7 +104,7 @@ func pointCounts[T any](c *Config, set *member.Set[Node[T], T]) ([]int32, error)
 		total += n
 		counts[i] = int32(min(n, MaxPoints))
 	}
-	if c.Ketama != 0 {
+	if d != 0 {
 		// Removing a node can give the rest more points, and Remove cannot fail.
 		total = max(total, float64(len(weights)*ketamaDigests*pointsPerDigest))
 	}
@@ -120,9 +116,9 @@ func pointCounts[T any](c *Config, set *member.Set[Node[T], T]) ([]int32, error)
 
 // appendPoints appends the first n points of a node. They depend on nothing but
 // its name, so a change of weight adds or drops points and moves none.
-func (c *Config) appendPoints(dst []circle.Point, name string, owner, n int) []circle.Point {
-	if c.Ketama != 0 {
-		return c.Ketama.appendPoints(dst, name, owner, n)
+func (c *Config) appendPoints(dst []circle.Point, d Dialect, name string, owner, n int) []circle.Point {
+	if d != 0 {
+		return d.appendPoints(dst, name, owner, n, c.hash)
 	}
 	seed := c.hash(name)
 	for i := range n {

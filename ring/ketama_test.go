@@ -82,11 +82,14 @@ func TestSpymemcachedFixture(t *testing.T) {
 
 // The key "<name>-<i>" hashes to exactly the first point of that digest.
 func TestKetamaKeyAtAPointBelongsToIt(t *testing.T) {
-	nodes := append(servers(1), node{Name: "10.0.1.1:11212"}, node{Name: "named"})
+	var nodes []node
+	for _, name := range []string{"10.0.1.1:11211", "10.0.1.1:11212", "named", "[::1]:11211", "[::1]:7", "::2:11211", "/m.sock", "/n.sock:0", "run/a:b"} {
+		nodes = append(nodes, node{Name: name})
+	}
 	for dialect, prefixes := range map[ring.Dialect][]string{
-		ring.Libmemcached: {"10.0.1.1", "10.0.1.1:11212", "named"},
-		ring.Twemproxy:    {"10.0.1.1", "10.0.1.1:11212", "named"},
-		ring.Spymemcached: {"10.0.1.1:11211", "10.0.1.1:11212", "named"},
+		ring.Libmemcached: {"10.0.1.1", "10.0.1.1:11212", "named", "::1", "::1:7", "::2", "/m.sock:0", "/n.sock:0", "run/a:b:0"},
+		ring.Twemproxy:    {"10.0.1.1", "10.0.1.1:11212", "named", "::1", "::1:7", "::2", "/m.sock:", "/n.sock:0", "run/a:b"},
+		ring.Spymemcached: placetest.Names(nodes),
 	} {
 		r := newRing(ring.Config{Ketama: dialect, Hash: md5Hash}, nodes...)
 		for owner, prefix := range prefixes {
@@ -128,22 +131,24 @@ func TestTwemproxyHash(t *testing.T) {
 }
 
 func TestKetamaChangesMatchAFreshBuild(t *testing.T) {
-	cfg := ring.Config{Ketama: ring.Libmemcached}
-	r := newRing(cfg)
-	same := func() {
-		t.Helper()
-		if moves, err := ring.Diff(r, newRing(cfg, slices.Collect(r.All())...)); moves != nil || err != nil {
-			t.Fatalf("with %d nodes there are %d moves from a fresh ring, and the error %v", r.Len(), len(moves), err)
+	// Beside a weight of 2.125, one of 1 has 100 points with weights and without.
+	nodes := slices.Concat([]node{{Name: "a"}, {Name: "b", Weight: 2.125}}, servers(27), placetest.Mixed(4))
+	for _, cfg := range []ring.Config{{Ketama: ring.Libmemcached}, {Ketama: ring.LibmemcachedUnweighted}} {
+		r := newRing(cfg)
+		same := func() {
+			t.Helper()
+			if moves, err := ring.Diff(r, newRing(cfg, slices.Collect(r.All())...)); moves != nil || err != nil {
+				t.Fatalf("%v: with %d nodes there are %d moves from a fresh ring, and the error %v", cfg.Ketama, r.Len(), len(moves), err)
+			}
 		}
-	}
-	nodes := append(servers(27), placetest.Mixed(4)...)
-	for _, n := range nodes {
-		placetest.OK(t, r.Add(n))
-		same()
-	}
-	for _, n := range nodes {
-		r.Remove(n.Name)
-		same()
+		for _, n := range nodes {
+			placetest.OK(t, r.Add(n))
+			same()
+		}
+		for _, n := range slices.Backward(nodes) {
+			r.Remove(n.Name)
+			same()
+		}
 	}
 }
 
@@ -172,8 +177,8 @@ func TestKetamaLimitAllowsForRemovals(t *testing.T) {
 }
 
 func TestDialectString(t *testing.T) {
-	got := fmt.Sprint(ring.Dialect(0), ring.Libmemcached, ring.Spymemcached, ring.Twemproxy, ring.Dialect(-1), ring.Dialect(4))
-	if want := "off libmemcached spymemcached twemproxy Dialect(-1) Dialect(4)"; got != want {
+	got := fmt.Sprint(ring.Dialect(0), ring.Libmemcached, ring.Spymemcached, ring.Twemproxy, ring.LibmemcachedUnweighted, ring.Dialect(-1), ring.Dialect(5))
+	if want := "off libmemcached spymemcached twemproxy libmemcached-unweighted Dialect(-1) Dialect(5)"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

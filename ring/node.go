@@ -15,10 +15,20 @@ type Node[T any] struct {
 	// Name is the node's identity, and must not be empty. Its keys follow from
 	// it, so it should outlive restarts and changes of address.
 	Name string
-	// Weight is the node's share of the keys, relative to the others; 0 means 1.
+	// Weight is the node's share of the keys, relative to the others.
+	//
+	// 0 means 1: it does not drain the node. To give a node no keys, remove it, or
+	// use Bounded.SetDown.
+	//
+	// On a Ring the size of weights matters too, as a node has Config.Points × Weight
+	// points. Weights that sum to 1 get almost none: a hundred nodes of 0.01 have two
+	// points each, and shares from about 0.03% to 3%. Scale them so that the lightest
+	// is near 1. Under Ketama, multiprobe and rangehash, only ratios matter.
 	Weight float64
-	// Zone is the node's failure domain, over which replicas are spread. The
-	// empty zone is a zone like any other.
+	// Zone is the node's failure domain, over which replicas are spread. The empty
+	// zone is a zone like any other, so give a zone to every node or to none. One
+	// node left without is a zone of its own, and gets a replica of every key once
+	// there are as many replicas as zones.
 	Zone string
 	// Value is the caller's: a client, an address. It does not affect placement.
 	Value T

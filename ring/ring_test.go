@@ -45,7 +45,7 @@ func TestBadConfigs(t *testing.T) {
 		"Points is 67108865": {Points: ring.MaxPoints + 1},
 		"Points is 100":      {Points: 100, Ketama: ring.Twemproxy},
 		"Seed is 1":          {Seed: 1, Ketama: ring.Libmemcached},
-		"Ketama is 4":        {Ketama: 4},
+		"Ketama is 5":        {Ketama: 5},
 		"Ketama is -1":       {Ketama: -1},
 	} {
 		_, err := ring.New[int](cfg)
@@ -139,7 +139,7 @@ func TestNoConfigAllocates(t *testing.T) {
 	long := string(make([]byte, 300))
 	keys := []string{long, ""}
 	for _, cfg := range []ring.Config{
-		{}, {Seed: 1}, {Ketama: ring.Libmemcached}, {Ketama: ring.Twemproxy},
+		{}, {Seed: 1}, {Ketama: ring.Libmemcached}, {Ketama: ring.Twemproxy}, {Ketama: ring.LibmemcachedUnweighted},
 		{Hash: func(s string) uint64 { return uint64(len(s)) }},
 	} {
 		r := newRing(cfg, placetest.Nodes(3)...)

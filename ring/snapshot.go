@@ -20,6 +20,7 @@ type (
 type index struct {
 	circle.Index
 	points   []int32 // the number of points of each node
+	dialect  Dialect // that made them
 	unseeded bool    // keys are hashed by xxh3 with no seed, which is quicker
 }
 
@@ -29,7 +30,12 @@ func (r *Ring[T]) kind() kind[T] { return kind[T]{Package: "ring", Index: r.inde
 // and takes the rest in one pass over its index.
 func (r *Ring[T]) index(old *snapshot[T], set *member.Set[Node[T], T]) (index, error) {
 	cfg := &r.cfg
-	points, err := pointCounts(cfg, set)
+	weights := make([]float64, set.Len())
+	for i := range weights {
+		weights[i] = set.Weight(i)
+	}
+	dialect := cfg.Ketama.among(weights)
+	points, err := cfg.pointCounts(dialect, weights)
 	if err != nil {
 		return index{}, err
 	}
@@ -37,7 +43,7 @@ func (r *Ring[T]) index(old *snapshot[T], set *member.Set[Node[T], T]) (index, e
 	missing := slices.Clone(points)
 	var keptNodes, keptPoints, newPoints int
 	for i, j := range old.Common(set) {
-		if old.Index.points[i] == points[j] {
+		if old.Index.points[i] == points[j] && old.Index.dialect == dialect {
 			owners[i], missing[j] = int32(j), 0
 			keptNodes++
 			keptPoints += int(points[j])
@@ -53,12 +59,12 @@ func (r *Ring[T]) index(old *snapshot[T], set *member.Set[Node[T], T]) (index, e
 	added := make([]circle.Point, 0, newPoints)
 	for i, n := range missing {
 		if n > 0 {
-			added = cfg.appendPoints(added, set.Name(i), i, int(n))
+			added = cfg.appendPoints(added, dialect, set.Name(i), i, int(n))
 		}
 	}
 	circle.Sort(added)
 	x := circle.New(old.Index.Merge(owners, keptPoints, added))
-	return index{x, points, cfg.plain() && cfg.Seed == 0}, nil
+	return index{x, points, dialect, cfg.plain() && cfg.Seed == 0}, nil
 }
 
 // ownerUp returns the owner of hash among the nodes that are not down, or -1 if none

@@ -8,14 +8,15 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/bradfitz/gomemcache/memcache"
 
+	"github.com/hashindex/hashindex/adapter"
 	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit/placetest"
 )
 
 // A ketamaServer is a running memcached, and a client of it alone.
@@ -27,7 +28,7 @@ func TestKetamaAgreesWithNutcracker(t *testing.T) {
 		addr := ketamaFreeAddr(t, "127.0.0.1:0")
 		conf := fmt.Sprintf("pool:\n  listen: %s\n  distribution: ketama\n  servers:\n", addr)
 		for _, s := range servers {
-			conf += fmt.Sprintf("   - %s:%.0f\n", s.Name, s.Weight)
+			conf += fmt.Sprintf("   - \"%s:%.0f\"\n", strings.NewReplacer("[", "", "]", "").Replace(s.Name), s.Weight)
 		}
 		path := filepath.Join(t.TempDir(), "nutcracker.yml")
 		if err := os.WriteFile(path, []byte(conf), 0o600); err != nil {
@@ -44,24 +45,49 @@ func TestKetamaAgreesWithNutcracker(t *testing.T) {
 }
 
 func TestKetamaAgreesWithLibmemcached(t *testing.T) {
-	cc, driver := ketamaProgram(t, "cc"), filepath.Join(t.TempDir(), "ketama_store")
+	cc, driver := ketamaProgram(t, "cc"), filepath.Join(t.TempDir(), "ketama_client")
 	probe := exec.Command(cc, "-E", "-x", "c", "-")
 	probe.Stdin = strings.NewReader("#include <libmemcached/memcached.h>\n")
 	if probe.Run() != nil {
 		t.Skip("libmemcached's headers are not installed (Debian: libmemcached-dev)")
 	}
-	if out, err := exec.Command(cc, "-o", driver, "testdata/ketama_store.c", "-lmemcached").CombinedOutput(); err != nil {
+	if out, err := exec.Command(cc, "-o", driver, "testdata/ketama_client.c", "-lmemcached").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
-	ketamaCompare(t, ring.Libmemcached, func(t *testing.T, servers []ketamaServer, keys []string) {
-		cmd := exec.CommandContext(t.Context(), driver)
+	// run takes servers as a placetest.KetamaPool has them.
+	run := func(t *testing.T, verb, behavior string, servers, keys []string) string {
+		cmd := exec.CommandContext(t.Context(), driver, verb, behavior)
 		for _, s := range servers {
-			host, port, _ := net.SplitHostPort(s.Name)
-			cmd.Args = append(cmd.Args, host, port, strconv.Itoa(int(s.Weight)))
+			address, weight, _ := strings.Cut(s, "=")
+			host, port, err := net.SplitHostPort(address)
+			if err != nil {
+				host, port = address, "unix"
+			}
+			cmd.Args = append(cmd.Args, host, port, weight)
 		}
 		cmd.Stdin = strings.NewReader(strings.Join(keys, "\n") + "\n")
-		if out, err := cmd.CombinedOutput(); err != nil {
+		out, err := cmd.CombinedOutput()
+		if err != nil {
 			t.Fatalf("%v: %s", err, out)
+		}
+		return string(out)
+	}
+	for behavior, dialect := range map[string]ring.Dialect{"weighted": ring.Libmemcached, "unweighted": ring.LibmemcachedUnweighted} {
+		t.Run(behavior, func(t *testing.T) {
+			ketamaCompare(t, dialect, func(t *testing.T, servers []ketamaServer, keys []string) {
+				var list []string
+				for _, s := range servers {
+					list = append(list, fmt.Sprintf("%s=%.0f", s.Name, s.Weight))
+				}
+				run(t, "store", behavior, list, keys)
+			})
+		})
+	}
+	t.Run("kept vectors", func(t *testing.T) {
+		for _, pool := range placetest.KetamaPools(t, "../../adapter/testdata/libmemcached.txt") {
+			if got := run(t, "choose", pool.Behavior, pool.Servers, placetest.KetamaKeys(200)); got != pool.Owners {
+				t.Errorf("the library gives the line\n%s %s %s", pool.Behavior, strings.Join(pool.Servers, " "), got)
+			}
 		}
 	})
 }
@@ -70,31 +96,33 @@ func TestKetamaAgreesWithLibmemcached(t *testing.T) {
 // looks for each key on the one server that the dialect names.
 func ketamaCompare(t *testing.T, dialect ring.Dialect, store func(*testing.T, []ketamaServer, []string)) {
 	memcached := ketamaProgram(t, "memcached")
-	var keys []string
-	for i := range 2000 {
-		keys = append(keys, fmt.Sprintf([]string{"%d", "user:%d:profile", "ключ-%d", "%d-\xff"}[i%4], i*7919))
+	keys := placetest.KetamaKeys(1000)
+	anyPort := func(host string) func(*testing.T, int) string {
+		return func(t *testing.T, _ int) string { return ketamaFreeAddr(t, net.JoinHostPort(host, "0")) }
 	}
 	for _, c := range []struct {
 		name    string
 		weights []float64
-		port    int // 0 for any
+		address func(t *testing.T, server int) string
 	}{
-		{"3 servers", []float64{1, 1, 1}, 0},
-		{"25 servers", slices.Repeat([]float64{1}, 25), 0},
-		{"weighted", []float64{600, 300, 200, 350, 1000, 7, 1}, 0},
-		{"default port", []float64{1, 2, 3}, 11211},
+		{"25 servers", slices.Repeat([]float64{1}, 25), anyPort("127.0.0.1")},
+		{"weighted", []float64{600, 300, 200, 350, 1000, 7, 1}, anyPort("127.0.0.1")},
+		{"default port", []float64{1, 2, 3}, func(t *testing.T, server int) string { // so each needs an address
+			return ketamaFreeAddr(t, fmt.Sprintf("127.%d.%d.%d:11211", 1+os.Getpid()/256%250, os.Getpid()%256, 1+server))
+		}},
+		{"IPv6", []float64{1, 1, 1}, anyPort("::1")},
+		{"Unix sockets", []float64{1, 1, 1}, ketamaSocket},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			var servers []ketamaServer
 			for i, weight := range c.weights {
-				host := "127.0.0.1"
-				if c.port != 0 { // servers on one port need an address each
-					host = fmt.Sprintf("127.%d.%d.%d", 1+os.Getpid()/256%250, os.Getpid()%256, 1+i)
+				addr := c.address(t, i)
+				listen := []string{"-s", addr}
+				if host, port, err := net.SplitHostPort(addr); err == nil {
+					listen = []string{"-l", host, "-p", port}
 				}
-				addr := ketamaFreeAddr(t, net.JoinHostPort(host, strconv.Itoa(c.port)))
-				_, port, _ := net.SplitHostPort(addr)
 				// -u matters only to root, as whom memcached will not run.
-				client := ketamaStart(t, addr, memcached, "-l", host, "-p", port, "-U", "0", "-t", "1", "-u", "nobody")
+				client := ketamaStart(t, addr, memcached, append(listen, "-U", "0", "-t", "1", "-u", "nobody")...)
 				servers = append(servers, ketamaServer{Name: addr, Weight: weight, Value: client})
 			}
 			r, err := ring.New(ring.Config{Ketama: dialect}, servers...)
@@ -141,6 +169,15 @@ func ketamaFreeAddr(t *testing.T, addr string) string {
 	return l.Addr().String()
 }
 
+// ketamaSocket returns a short path at which any user can make a socket.
+func ketamaSocket(t *testing.T, _ int) string {
+	dir, err := os.MkdirTemp("", "ketama")
+	placetest.OK(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	placetest.OK(t, os.Chmod(dir, 0o777))
+	return filepath.Join(dir, "m.sock")
+}
+
 // ketamaStart runs a server until the test ends, and returns a client of it once
 // it listens on addr.
 func ketamaStart(t *testing.T, addr, program string, args ...string) *memcache.Client {
@@ -169,7 +206,7 @@ func ketamaStart(t *testing.T, addr, program string, args ...string) *memcache.C
 			t.Fatalf("%s is not listening on %s", program, addr)
 		case <-time.After(10 * time.Millisecond):
 		}
-		if conn, err := net.Dial("tcp", addr); err == nil {
+		if conn, err := net.Dial(adapter.Servers(addr)[0].Value.Network(), addr); err == nil {
 			_ = conn.Close()
 			return client
 		}

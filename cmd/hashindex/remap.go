@@ -52,7 +52,11 @@ multiprobe and lbmp the replicas are the owner's neighbors on the circle.
 
 Two algorithms follow load. bounded places every key again, in order; lbmp moves
 only the keys whose node is no longer a candidate. The least possible move is the
-one that keeps every share exact, so an algorithm may move less and be less even.`,
+one that keeps every share exact, so an algorithm may move less and be less even.
+
+Warnings tell of a weight of 0, which means 1; of weights so small that a ring gives
+them few points; of nodes with no zone among nodes that have one; and of a node that
+gets almost no keys under multiprobe or lbmp.`,
 		Example: `  hashindex remap 10 11
   hashindex remap nodes.txt nodes-new.txt --keys keys.txt --json
   hashindex remap 1000 990 --algorithm ring,multiprobe --points 16 --failure 0.02`,
@@ -79,7 +83,7 @@ one that keeps every share exact, so an algorithm may move less and be less even
 	flags.StringVar(&f.encoding, "encoding", "", "of files that are neither UTF-8 nor UTF-16, such as windows-1252")
 	flags.BoolVar(&f.json, "json", false, "print JSON instead of a table")
 	f.Dialect = ring.Libmemcached
-	choiceFlag(cmd, &f.Dialect, "dialect", "the client that ketama matches", ring.Libmemcached, ring.Spymemcached, ring.Twemproxy)
+	choiceFlag(cmd, &f.Dialect, "dialect", "the client that ketama matches", ring.Libmemcached, ring.LibmemcachedUnweighted, ring.Spymemcached, ring.Twemproxy)
 	completeFrom(cmd, "algorithm", remap.Algorithms()...)
 	cmd.MarkFlagsMutuallyExclusive("keys", "trace", "key-count")
 	return cmd
@@ -127,6 +131,9 @@ func (f *remapFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	if change.Left == change.NodesBefore {
 		notef(cmd, "the lists have no name in common, so every key moves")
+	}
+	for _, warning := range change.Warnings(f.algorithms) {
+		notef(cmd, "%s", warning)
 	}
 	var rows []remapRow
 	for _, name := range f.algorithms {

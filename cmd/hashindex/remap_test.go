@@ -17,7 +17,7 @@ func runRemap(t *testing.T, stdin, args string) (status int, stdout, stderr stri
 		"old":   "a\nb\nc\n",
 		"new":   "Next week\nname,weight,zone\na,1,x\nb,1,y\nc,1,y\nd,3,x\n",
 		"heavy": "a 1e9\n",
-		"bad":   "a\nb 0\n",
+		"bad":   "a\nb -1\n",
 		"trace": "time,who,what\n1,a,x\n2,b,x\n3,a,x\n",
 	} {
 		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
@@ -57,6 +57,9 @@ func TestRemapOutput(t *testing.T) {
 		{"", "9 10 --algorithm ring --key-count 10", "too few to lose a key", ""},
 		{"k1\nk2\nk1\n", "old old --algorithm ring --keys -", "Keys: 2.", ""},
 		{"a\n", "old - --algorithm ketama --dialect twemproxy --key-count 9", "0 joined, 2 left", ""},
+		{"a\n", "old - --algorithm ketama --dialect libmemcached-unweighted --key-count 9", "0 joined, 2 left", ""},
+		{"a\nb 0\nc 0,0\n", "old - --algorithm ring --key-count 9", "0 reweighted", `line 2: a weight of 0 means 1, not drained ("b" and 1 more)`},
+		{"a x\nb y\nc\n", "old - --algorithm ring --key-count 9 --json", `"zones": 3`, `after: the nodes with no zone ("c")`},
 		{"", "2 3 --algorithm ring --trace trace --key who", "Keys: 2.", ""},
 		{"A\nb\n", "old - --algorithm ring --key-count 9", "1 joined", `"a" and "A" look alike`},
 		{"", "old 3 --algorithm ring --key-count 9", "100.00%  100.00%", "no name in common"},

@@ -61,6 +61,8 @@ type algorithm struct {
 	name   string
 	plain  func(Config, []indexed) (replicator, error)
 	loaded func(Config, []indexed) (placer, error)
+	// trap, if set, returns a warning about a list of nodes, or "".
+	trap func(*Change, algorithm, side) string
 }
 
 func (a algorithm) build(cfg Config, nodes []indexed) (placer, error) {
@@ -79,18 +81,18 @@ func plainRing(cfg Config, nodes []indexed) (replicator, error) {
 const lbmpProbes = 5
 
 var algorithms = []algorithm{
-	{name: "ring", plain: plainRing},
+	{name: "ring", trap: (*Change).fewPoints, plain: plainRing},
 	{name: "ketama", plain: func(cfg Config, nodes []indexed) (replicator, error) {
 		return ring.New(ring.Config{Ketama: cfg.Dialect}, nodes...)
 	}},
-	{name: "bounded", plain: plainRing, loaded: func(cfg Config, nodes []indexed) (placer, error) {
+	{name: "bounded", trap: (*Change).fewPoints, plain: plainRing, loaded: func(cfg Config, nodes []indexed) (placer, error) {
 		b, err := ring.NewBounded(ring.BoundedConfig{Ring: ring.Config{Points: cfg.Points, Seed: cfg.Seed}, Epsilon: cfg.Epsilon}, nodes...)
 		return boundedPlacer{b}, err
 	}},
-	{name: "multiprobe", plain: func(cfg Config, nodes []indexed) (replicator, error) {
+	{name: "multiprobe", trap: (*Change).starvedNodes, plain: func(cfg Config, nodes []indexed) (replicator, error) {
 		return multiprobe.New(multiprobe.Config{Probes: cfg.Probes, Seed: cfg.Seed}, nodes...)
 	}},
-	{name: "lbmp", plain: func(cfg Config, nodes []indexed) (replicator, error) {
+	{name: "lbmp", trap: (*Change).starvedNodes, plain: func(cfg Config, nodes []indexed) (replicator, error) {
 		return multiprobe.New(multiprobe.Config{Probes: lbmpProbes, Seed: cfg.Seed}, nodes...)
 	}, loaded: func(cfg Config, nodes []indexed) (placer, error) {
 		b, err := multiprobe.NewBounded(multiprobe.BoundedConfig{Probes: lbmpProbes, Seed: cfg.Seed}, nodes...)

@@ -86,6 +86,7 @@ func isBlank(field string) bool { return field == "" || field == "-" }
 var (
 	numberLike = regexp.MustCompile(`(?i)^([-+−]?[.,]?\d|[-+]?(nan|inf|infinity)$)`)
 	decimal    = regexp.MustCompile(`^\+?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?$`)
+	zero       = regexp.MustCompile(`^\+?[0.,]+([eE]|$)`)
 	thousands  = regexp.MustCompile(`^\+?[1-9]\d{0,2}[.,]\d{3}$`)
 )
 
@@ -107,6 +108,9 @@ func parseWeight(field string) (float64, error) {
 	}
 	if !decimal.MatchString(field) {
 		return 0, fmt.Errorf("the weight %.60q is not a plain positive number; if it is a zone, write zone= before it", field)
+	}
+	if zero.MatchString(field) {
+		return 0, nil // ReadNodes warns of it
 	}
 	w, err := strconv.ParseFloat(strings.Replace(field, ",", ".", 1), 64)
 	if err != nil || w < ring.MinWeight || w > ring.MaxWeight {

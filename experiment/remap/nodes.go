@@ -10,8 +10,6 @@ import (
 	"strings"
 	"unicode"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/hashindex/hashindex/internal/textio"
 	"github.com/hashindex/hashindex/ring"
 )
@@ -42,7 +40,8 @@ func Numbered(n int) []Node {
 //
 // Blanks, commas or semicolons separate the fields, and quotes protect them. A
 // header such as "zone,name,weight" gives the columns instead. The notes tell of
-// anything that was passed over. Errors name the line, but not the file.
+// anything that was passed over, and of weights of 0. Errors name the line, but
+// not the file.
 func ReadNodes(r io.Reader, encoding string) (nodes []Node, notes []string, err error) {
 	lines, err := textio.Open(r, textio.Options{Encoding: encoding})
 	if err != nil {
@@ -117,6 +116,7 @@ type listParser struct {
 	nodes     []Node
 	lineOf    map[string]int // by name
 	notes     []string
+	zeroed    []string // the names of the nodes whose weight is written as 0
 
 	// A weight such as 1.500 is ambiguous where the comma may be the decimal mark.
 	decimalComma bool
@@ -217,6 +217,9 @@ func (p *listParser) addLine(l line) error {
 		(strings.Contains(p.nodes[0].Name, " ") || first.separator() == blanks && p.nodes[0].Zone != "") {
 		p.notes = append(p.notes, fmt.Sprintf("line %d was read as a node; if it is a title, put # before it: %.60q", first.number, first.text))
 	}
+	if n.weight != "" && n.Weight == 0 {
+		p.zeroed = append(p.zeroed, n.Name)
+	}
 	p.decimalComma = p.decimalComma || strings.Contains(n.weight, ",") || l.separator() == ';'
 	if p.dotted == nil && isThousands(n.weight, ".") {
 		p.dotted = fmt.Errorf("line %d: %w", l.number, errAmbiguous(n.weight, "."))
@@ -252,6 +255,10 @@ func (p *listParser) check() error {
 	if p.decimalComma && p.dotted != nil {
 		return p.dotted
 	}
+	if len(p.zeroed) > 0 {
+		p.notes = append(p.notes, fmt.Sprintf("line %d: a weight of 0 means 1, not drained (%s); leave out a node that should get no keys",
+			p.lineOf[p.zeroed[0]], andOthers(p.zeroed)))
+	}
 	if only := p.nodes[0]; len(p.nodes) == 1 && p.header == nil {
 		if _, err := strconv.Atoi(only.Name); err == nil && only.Weight == 0 {
 			return fmt.Errorf("it holds only the number %s; for that many nodes, give the number in place of the file", only.Name)
@@ -261,22 +268,4 @@ func (p *listParser) check() error {
 		}
 	}
 	return nil
-}
-
-// Lookalikes returns a note on the first two names in the lists, and the first two
-// zones, that a person would take for the same, but that placement keeps apart.
-func Lookalikes(lists ...[]Node) (notes []string) {
-	for i, what := range []string{"names", "zones"} {
-		spelling := map[string]string{}
-		for _, n := range slices.Concat(lists...) {
-			text := [...]string{n.Name, n.Zone}[i]
-			folded := strings.TrimRight(strings.ToLower(norm.NFKC.String(text)), ".")
-			if other, seen := spelling[folded]; seen && other != text {
-				notes = append(notes, fmt.Sprintf("%+q and %+q look alike, but count as two %s", other, text, what))
-				break
-			}
-			spelling[folded] = text
-		}
-	}
-	return notes
 }

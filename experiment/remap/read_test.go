@@ -57,6 +57,7 @@ func TestNodeLists(t *testing.T) {
 		{"Our caches,,\na,1.125", `[{Our caches 0  {}} {a 1.125  {}}]`, "if it is a title"},
 		{"Our caches\na,1", `[{Our 0 caches {}} {a 1  {}}]`, "if it is a title"},
 		{"a b", `[{a 0 b {}}]`, `"b" was read as the zone`},
+		{"a 0\nb 0,0\nc 0e3\nd 10", `[{a 0  {}} {b 0  {}} {c 0  {}} {d 10  {}}]`, `line 1: a weight of 0 means 1, not drained ("a" and 2 more)`},
 	} {
 		got, notes, err := ReadNodes(strings.NewReader(c.text), "")
 		if err != nil || fmt.Sprint(got) != c.want || (c.note == "") != (notes == nil) || !strings.Contains(strings.Join(notes, "\n"), c.note) {
@@ -72,7 +73,7 @@ func TestBadNodeLists(t *testing.T) {
 		"12\n":                          "only the number 12",
 		"a\n\nb\na":                     `line 4: "a" is also on line 1`,
 		"a\nb\nc\nd\ne\nf\nb":           `line 7: "b" is also on line 2`,
-		"a 0":                           "leave out a node",
+		"a 1e-999":                      "leave out a node",
 		"a 1e10":                        "is not from",
 		"a 1e999":                       "is not from",
 		"a -1":                          "not a plain positive number",
