@@ -2,7 +2,7 @@ package cuckoo
 
 import (
 	"iter"
-	"math"
+	"math/rand/v2"
 	"reflect"
 	"sync"
 	"sync/atomic"
@@ -12,79 +12,90 @@ import (
 // methods of [sync.Map], typed, and the keys of Go's map. Every operation on
 // one key is atomic (linearizable), and so is Clear.
 //
-// Load takes no lock, writes no shared memory and allocates nothing. A change
-// locks one shard and allocates at most one entry, apart from growth, which
-// rehashes that shard alone while its readers go on. Deleting frees the entry,
-// and Clear frees the buckets as well.
+// Load takes no lock, writes no shared memory and allocates nothing. Nor does a
+// Store to a present key usually take a lock. Any other change locks one shard.
+// A change allocates at most one entry, apart from growth, which rehashes that
+// shard alone while its readers go on. Deleting frees the entry; Shrink and Clear
+// free buckets as well.
 //
-// The zero ConcurrentMap is empty and ready to use. It must not be copied after
-// its first use.
+// The zero ConcurrentMap is empty and ready to use, and a nil *ConcurrentMap
+// reads as empty. It must not be copied after its first use.
 type ConcurrentMap[K comparable, V any] struct {
-	dir atomic.Pointer[concurrentDir[K, V]] // nil until the first change
+	dir atomic.Pointer[concurrentDir[K, V]] // nil until the first change, and after Clear
 
 	// mu guards nans, and stores to dir and to its elements. It may be taken
 	// while a shard is locked, but not the other way round.
 	mu   sync.Mutex
-	nans []*pair[K, V] // entries whose keys differ from themselves; only appended to
+	nans []*concurrentEntry[K, V] // entries whose keys differ from themselves; only appended to
 }
 
 // Load returns the value of key, and whether the key is present.
 func (m *ConcurrentMap[K, V]) Load(key K) (value V, ok bool) {
+	if m == nil {
+		return value, false
+	}
 	d := m.dir.Load()
 	if d == nil {
 		return value, false
 	}
-	hash := d.hasher.hash(key)
-	s, pattern := d.shard(hash), tagPatterns[uint8(hash)]
-
-	// The first slot whose tag matches nearly always settles it.
-	kicks, home := s.kicks.Load(), homeBucket(hash, s.mask)
-	b := &s.buckets[home]
-	set := b.word().match(pattern)
-	if set == 0 {
-		b = &s.buckets[otherBucket(home, pattern.tag(0), s.mask)]
-		set = b.word().match(pattern)
-	}
-	if set != 0 {
-		if p := b.pairs[set.first()].Load(); p != nil && p.key == key {
-			return p.value, true
-		}
-	} else if s.kicks.Load() == kicks && s.overflow.Load() == nil {
+	hash := d.hasher.hashAt(&key)
+	_, e, absent := (*concurrentBucket[K, V])(elementOf(d.elements, hash).home(hash)).glance(hash)
+	if absent {
 		return value, false
 	}
-	if p := s.find(hash, key); p != nil {
-		return p.value, true
+	if e != nil && d.hasher.equal(&e.key, &key) {
+		return e.value, true
 	}
-	return value, false
+	e, _, _ = d.shard(hash).find(hash, &key)
+	return e.get()
 }
 
 // Store sets the value of key.
-func (m *ConcurrentMap[K, V]) Store(key K, value V) { m.Swap(key, value) }
+func (m *ConcurrentMap[K, V]) Store(key K, value V) {
+	m.swap(&concurrentEntry[K, V]{key: key, value: value})
+}
 
 // Swap sets the value of key, and returns the previous value, if there was one.
 func (m *ConcurrentMap[K, V]) Swap(key K, value V) (previous V, loaded bool) {
-	p := &pair[K, V]{value, key}
+	return m.swap(&concurrentEntry[K, V]{key: key, value: value}).get()
+}
+
+// swap stores e, and returns the entry that its key had, or nil.
+func (m *ConcurrentMap[K, V]) swap(e *concurrentEntry[K, V]) *concurrentEntry[K, V] {
 	var at concurrentPlace[K, V]
-	m.lock(key, &at)
-	m.store(&at, p)
+	if m.locate(&e.key, &at); at.bucket != nil && at.bucket.slots[at.slot].replace(at.entry, e) {
+		return at.entry
+	}
+	m.lock(&e.key, &at)
+	old := m.store(&at, e)
 	at.shard.mu.Unlock()
-	return at.value()
+	return old
 }
 
 // LoadOrStore returns the value of key and true if the key is present, taking
 // no lock. Otherwise it stores value, and returns that and false.
 func (m *ConcurrentMap[K, V]) LoadOrStore(key K, value V) (actual V, loaded bool) {
-	if actual, loaded = m.Load(key); loaded {
-		return actual, true
-	}
+	return m.LoadOrCompute(key, func() V { return value })
+}
+
+// LoadOrCompute returns the value of key and true if the key is present, taking
+// no lock. Otherwise it stores f(), and returns that and false. Of the callers
+// that want one absent key, one calls its f, and the others wait for the result.
+//
+// f runs with the key's shard locked, under the rules of [ConcurrentMap.Compute].
+func (m *ConcurrentMap[K, V]) LoadOrCompute(key K, f func() V) (actual V, loaded bool) {
 	var at concurrentPlace[K, V]
-	m.lock(key, &at)
-	defer at.shard.mu.Unlock()
-	if at.pair != nil {
-		return at.value()
+	if m.locate(&key, &at); at.entry != nil {
+		return at.entry.value, true
 	}
-	m.store(&at, &pair[K, V]{value, key})
-	return value, false
+	m.lock(&key, &at)
+	defer at.release()
+	if at.entry != nil {
+		return at.entry.value, true
+	}
+	actual = f()
+	m.store(&at, &concurrentEntry[K, V]{key: key, value: actual})
+	return actual, false
 }
 
 // Delete removes key. It takes no lock if the key is absent.
@@ -92,14 +103,17 @@ func (m *ConcurrentMap[K, V]) Delete(key K) { m.LoadAndDelete(key) }
 
 // LoadAndDelete removes key, and returns the value it had, if it was present.
 func (m *ConcurrentMap[K, V]) LoadAndDelete(key K) (value V, loaded bool) {
-	if _, loaded = m.Load(key); !loaded {
+	if m == nil || m.dir.Load() == nil {
 		return value, false
 	}
 	var at concurrentPlace[K, V]
-	m.lock(key, &at)
-	at.remove()
+	if m.locate(&key, &at); at.entry == nil {
+		return value, false
+	}
+	m.lock(&key, &at)
+	old := at.remove()
 	at.shard.mu.Unlock()
-	return at.value()
+	return old.get()
 }
 
 // CompareAndSwap sets the value of key to new if the key is present and its
@@ -107,12 +121,12 @@ func (m *ConcurrentMap[K, V]) LoadAndDelete(key K) (value V, loaded bool) {
 // Where that would panic, as for slices, [reflect.DeepEqual] decides.
 func (m *ConcurrentMap[K, V]) CompareAndSwap(key K, old, new V) (swapped bool) {
 	var at concurrentPlace[K, V]
-	m.lock(key, &at)
-	defer at.shard.mu.Unlock()
-	if at.pair == nil || !equalValues(at.pair.value, old) {
+	m.hold(&key, &at)
+	defer at.release()
+	if at.entry == nil || !equalValues(at.entry.value, old) {
 		return false
 	}
-	m.store(&at, &pair[K, V]{new, key})
+	m.store(&at, &concurrentEntry[K, V]{key: key, value: new})
 	return true
 }
 
@@ -120,9 +134,9 @@ func (m *ConcurrentMap[K, V]) CompareAndSwap(key K, old, new V) (swapped bool) {
 // compares them, and reports whether it did.
 func (m *ConcurrentMap[K, V]) CompareAndDelete(key K, old V) (deleted bool) {
 	var at concurrentPlace[K, V]
-	m.lock(key, &at)
-	defer at.shard.mu.Unlock()
-	if at.pair == nil || !equalValues(at.pair.value, old) {
+	m.hold(&key, &at)
+	defer at.release()
+	if at.entry == nil || !equalValues(at.entry.value, old) {
 		return false
 	}
 	at.remove()
@@ -147,14 +161,14 @@ func equalValues[V any](a, b V) (equal bool) {
 // left unchanged and usable.
 func (m *ConcurrentMap[K, V]) Compute(key K, f func(old V, loaded bool) (value V, keep bool)) (value V, ok bool) {
 	var at concurrentPlace[K, V]
-	m.lock(key, &at)
-	defer at.shard.mu.Unlock()
-	computed, keep := f(at.value())
+	m.hold(&key, &at)
+	defer at.release()
+	computed, keep := f(at.entry.get())
 	if !keep {
 		at.remove()
 		return value, false
 	}
-	m.store(&at, &pair[K, V]{computed, key})
+	m.store(&at, &concurrentEntry[K, V]{key: key, value: computed})
 	return computed, true
 }
 
@@ -162,15 +176,17 @@ func (m *ConcurrentMap[K, V]) Compute(key K, f func(old V, loaded bool) (value V
 // a large map has one for every few thousand entries. Changes that are made
 // meanwhile may or may not be counted.
 func (m *ConcurrentMap[K, V]) Len() int {
+	if m == nil {
+		return 0
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	n := len(m.nans)
 	if d := m.dir.Load(); d != nil {
-		var previous *concurrentShard[K, V]
-		for i := range d.shards {
-			if s := d.shards[i].Load(); s != previous {
-				n += int(s.len.Load())
-				previous = s
+		for next := uint64(0); ; {
+			s := d.shard(next)
+			if n, next = n+int(s.len.Load()), s.last+1; next == 0 {
+				break
 			}
 		}
 	}
@@ -179,13 +195,14 @@ func (m *ConcurrentMap[K, V]) Len() int {
 
 // Clear removes every entry and lets go of the memory, in constant time.
 func (m *ConcurrentMap[K, V]) Clear() {
+	if m == nil {
+		return
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	// An operation that already has the old directory finishes there. It began
 	// before this store, so it counts as having come before the Clear.
-	if d := m.dir.Load(); d != nil {
-		m.dir.Store(newConcurrentDir[K, V](d.hasher))
-	}
+	m.dir.Store(nil)
 	m.nans = nil
 }
 
@@ -195,32 +212,18 @@ func (m *ConcurrentMap[K, V]) All() iter.Seq2[K, V] {
 }
 
 // Range calls f for each entry, in no particular order, until f returns false.
-// It holds no lock while f runs, so f may call any method.
+// It holds no lock while f runs, so f may call any method. It reads about a
+// hundred keys at a time, so stopping early is cheap.
 //
 // Range is not a snapshot. No key comes twice; one that is present throughout
 // comes exactly once, with its value of that moment; one removed before it is
 // reached never comes; one added may come or not.
 func (m *ConcurrentMap[K, V]) Range(f func(key K, value V) bool) {
-	if m.dir.Load() == nil {
+	if m == nil {
 		return
 	}
-	var pairs []*pair[K, V]
-	for first := uint64(0); ; {
-		s := m.lockShard(first)
-		pairs = s.appendPairs(pairs[:0])
-		s.mu.Unlock()
-		if s.first != first {
-			return // Shards only ever split, so the map has been cleared.
-		}
-		for _, p := range pairs {
-			if value, ok := m.Load(p.key); ok && !f(p.key, value) {
-				return
-			}
-		}
-		if s.last == math.MaxUint64 {
-			break
-		}
-		first = s.last + 1
+	if d := m.dir.Load(); d != nil && !m.rangeShards(d, f) {
+		return
 	}
 	for i, n := 0, len(m.loadNaNs()); i < n; i++ {
 		if nans := m.loadNaNs(); i >= len(nans) || !f(nans[i].key, nans[i].value) {
@@ -229,7 +232,40 @@ func (m *ConcurrentMap[K, V]) Range(f func(key K, value V) bool) {
 	}
 }
 
-func (m *ConcurrentMap[K, V]) loadNaNs() []*pair[K, V] {
+// rangeShards goes once round the shards of d, from a random block, and reports
+// whether to go on. A shard that has been replaced still lists its keys, and the
+// map is asked for each.
+func (m *ConcurrentMap[K, V]) rangeShards(d *concurrentDir[K, V], f func(K, V) bool) bool {
+	// The shards of one directory only ever split, and do so under mu. So where
+	// one has ended, another always starts.
+	shard := func(hash uint64) *concurrentShard[K, V] {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		return d.shard(hash)
+	}
+	random := rand.Uint64()
+	entries := make([]*concurrentEntry[K, V], 0, blockBuckets*concurrentSlots)
+	s := shard(random)
+	for start := s.first; ; s = shard(s.last + 1) {
+		for i := uint(0); i <= s.mask && s.len.Load() != 0; i += blockBuckets {
+			s.mu.Lock()
+			entries = s.appendBlock(entries[:0], (uint(random)*blockBuckets+i)&s.mask, false)
+			s.mu.Unlock()
+			turn := int(uint16(random>>16)) * len(entries) >> 16
+			for j := range entries {
+				key := entries[(j+turn)%len(entries)].key
+				if value, ok := m.Load(key); ok && !f(key, value) {
+					return false
+				}
+			}
+		}
+		if s.last+1 == start {
+			return true
+		}
+	}
+}
+
+func (m *ConcurrentMap[K, V]) loadNaNs() []*concurrentEntry[K, V] {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.nans

@@ -153,7 +153,7 @@ func concurrentHistory(t *testing.T, seed uint64, keys []any, clears bool) []por
 	}
 	close(start)
 	group.Wait()
-	if shards := len(m.dir.Load().shards); !clears && shards < 8 {
+	if shards := len(m.dir.Load().elements); !clears && shards < 8 {
 		t.Fatalf("the map grew to only %d shards", shards)
 	}
 	return slices.Concat(history[:]...)

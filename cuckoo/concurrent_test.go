@@ -102,8 +102,8 @@ func TestConcurrentMapEqualHashesStayInFewBuckets(t *testing.T) {
 	for i, key := range mapTwinKeys(1024) {
 		m.Store(key, i)
 	}
-	if d := m.dir.Load(); m.Len() != 1024 || len(d.shards)*len(d.shard(0).buckets) > 1024 {
-		t.Fatalf("%d entries in %d shards", m.Len(), len(d.shards))
+	if d := m.dir.Load(); m.Len() != 1024 || len(d.elements)*len(d.shard(0).buckets) > 1024 {
+		t.Fatalf("%d entries in %d shards", m.Len(), len(d.elements))
 	}
 }
 
@@ -123,6 +123,7 @@ func TestConcurrentMapSurvivesPanics(t *testing.T) {
 	m.Store(1, 1)
 	for title, f := range map[string]func(){
 		"Compute":        func() { m.Compute(1, func(int, bool) (int, bool) { panic("in f") }) },
+		"LoadOrCompute":  func() { m.LoadOrCompute(2, func() int { panic("in f") }) },
 		"unhashable key": func() { m.Store([]int{1}, 1) },
 	} {
 		t.Run(title, func(t *testing.T) {
@@ -178,8 +179,8 @@ func TestConcurrentMapLosesNoStoreDuringGrowth(t *testing.T) {
 		t.Fatalf("Len = %d, want %d", m.Len(), n+3)
 	}
 	d := m.dir.Load()
-	for i := range d.shards {
-		if buckets := len(d.shards[i].Load().buckets); buckets > maxSplitBuckets {
+	for i := range d.elements {
+		if buckets := len(d.shard(dirStart(i, len(d.elements))).buckets); buckets > maxSplitBuckets {
 			t.Fatalf("a shard has %d buckets", buckets)
 		}
 	}
@@ -204,12 +205,13 @@ func TestConcurrentMapLoadIsNotFooledByKicks(t *testing.T) {
 	writer.Go(func() {
 		for !done.Load() {
 			var at concurrentPlace[int, int]
-			m.lock(0, &at)
-			from := uint(0)
-			if at.bucket != &at.shard.buckets[0] {
-				from = 1
+			m.locate(new(0), &at)
+			m.lock(new(0), &at)
+			to := at.shard.home(at.hash)
+			if at.bucket == to {
+				to = at.shard.other(at.hash)
 			}
-			at.shard.move(from, at.slot, 1-from)
+			at.shard.move(&at.dir.hasher, at.bucket, at.slot, to)
 			at.shard.mu.Unlock()
 		}
 	})

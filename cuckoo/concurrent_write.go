@@ -4,6 +4,7 @@ import (
 	"math"
 	"runtime"
 	"sync/atomic"
+	"unsafe"
 )
 
 const (
@@ -19,126 +20,175 @@ const (
 
 // A concurrentDir divides the hashes evenly among a power-of-two number of
 // elements. A shard fills a run of them. A directory that has been replaced is
-// no longer written, and leads to shards that were current then.
+// never written again, and leads to shards that were current then.
 type concurrentDir[K comparable, V any] struct {
-	shards []atomic.Pointer[concurrentShard[K, V]]
-	hasher hasher[K] // the same in all the directories of a map
+	elements []concurrentElement
+	hasher   hasher[K]
 }
 
-func newConcurrentDir[K comparable, V any](h hasher[K]) *concurrentDir[K, V] {
-	d := &concurrentDir[K, V]{make([]atomic.Pointer[concurrentShard[K, V]], 1), h}
-	d.shards[0].Store(newConcurrentShard[K, V](1, 0, math.MaxUint64))
-	return d
+// A concurrentElement points to a shard. It repeats the shard's buckets and mask,
+// which saves Load one dependent read. The pointers are atomic, and the mask
+// never changes once the directory is published.
+type concurrentElement struct {
+	buckets, shard unsafe.Pointer
+	mask           uint
+}
+
+// elementOf returns the element for a hash.
+func elementOf(elements []concurrentElement, hash uint64) *concurrentElement {
+	return (*concurrentElement)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(elements)),
+		uintptr(dirIndex(hash, len(elements)))*unsafe.Sizeof(elements[0])))
+}
+
+// home returns the address of the home bucket of a hash.
+func (e *concurrentElement) home(hash uint64) unsafe.Pointer {
+	return unsafe.Add(atomic.LoadPointer(&e.buckets), uintptr(homeBucket(hash, e.mask))*unsafe.Sizeof(concurrentBucket[int, int]{}))
 }
 
 func (d *concurrentDir[K, V]) shard(hash uint64) *concurrentShard[K, V] {
-	return d.shards[dirIndex(hash, len(d.shards))].Load()
+	return (*concurrentShard[K, V])(atomic.LoadPointer(&elementOf(d.elements, hash).shard))
 }
 
-// A concurrentPlace is where a key is, or would go, in a locked shard. It is
-// good for one change.
+// install points the elements in the range of s at s. Writers go by the shard,
+// so none can change it while readers are still sent to other buckets.
+func (d *concurrentDir[K, V]) install(s *concurrentShard[K, V]) {
+	for i := dirIndex(s.first, len(d.elements)); i <= dirIndex(s.last, len(d.elements)); i++ {
+		e := &d.elements[i]
+		if e.mask != s.mask {
+			e.mask = s.mask
+		}
+		atomic.StorePointer(&e.buckets, unsafe.Pointer(&s.buckets[0]))
+		atomic.StorePointer(&e.shard, unsafe.Pointer(s))
+	}
+}
+
+// directory returns the directory, which it makes if there is none.
+func (m *ConcurrentMap[K, V]) directory() *concurrentDir[K, V] {
+	if d := m.dir.Load(); d != nil {
+		return d
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	d := &concurrentDir[K, V]{make([]concurrentElement, 1), newHasher[K](nil)}
+	d.install(newConcurrentShard[K, V](1, 0, math.MaxUint64))
+	m.dir.CompareAndSwap(nil, d)
+	return m.dir.Load()
+}
+
+// A concurrentPlace is where a key is, or would go. Once its shard is locked it
+// is good for one change.
 type concurrentPlace[K comparable, V any] struct {
+	dir    *concurrentDir[K, V]
 	shard  *concurrentShard[K, V]
 	hash   uint64
-	pair   *pair[K, V]             // as it was found; nil if the key was absent
+	entry  *concurrentEntry[K, V]  // as it was found; nil if the key was absent
 	bucket *concurrentBucket[K, V] // nil if the key was absent or in the overflow
 	slot   uint
+	held   bool
 }
 
-func (at *concurrentPlace[K, V]) value() (value V, ok bool) {
-	if at.pair == nil {
-		return value, false
-	}
-	return at.pair.value, true
-}
-
-// remove deletes the entry, if there is one.
-func (at *concurrentPlace[K, V]) remove() {
-	switch {
-	case at.bucket != nil:
-		at.bucket.remove(at.slot)
-	case at.pair != nil:
-		at.shard.replaceOverflow(at.pair, nil)
-	default:
-		return
-	}
-	at.shard.len.Add(-1)
-}
-
-// lock locks the shard of key, which the caller must unlock, and fills in at.
-func (m *ConcurrentMap[K, V]) lock(key K, at *concurrentPlace[K, V]) {
+// locate fills in at, and takes no lock.
+func (m *ConcurrentMap[K, V]) locate(key *K, at *concurrentPlace[K, V]) {
 	d := m.dir.Load()
 	if d == nil {
-		m.mu.Lock()
-		m.dir.CompareAndSwap(nil, newConcurrentDir[K, V](newHasher[K](nil)))
-		m.mu.Unlock()
-		d = m.dir.Load()
+		d = m.directory()
 	}
-	hash := d.hasher.hash(key)
-	s, tag := m.lockShard(hash), tagOf(hash)
-	at.shard, at.hash = s, hash
-	bucket := homeBucket(hash, s.mask)
-	for range 2 {
-		b := &s.buckets[bucket]
-		if slot, p := b.find(tag, key); p != nil {
-			at.pair, at.bucket, at.slot = p, b, slot
-			return
-		}
-		bucket = otherBucket(bucket, tag, s.mask)
-	}
-	at.pair = s.findOverflow(hash, key)
-}
-
-// lockShard locks and returns the shard of a hash. The map has a directory.
-func (m *ConcurrentMap[K, V]) lockShard(hash uint64) *concurrentShard[K, V] {
-	for {
-		s := m.dir.Load().shard(hash)
-		s.mu.Lock()
-		if !s.retired {
-			return s
-		}
-		s.mu.Unlock()
+	hash := d.hasher.hashAt(key)
+	s := d.shard(hash)
+	at.dir, at.shard, at.hash = d, s, hash
+	b := s.home(hash)
+	if slot, e, absent := b.glance(hash); e != nil && e.key == *key {
+		at.entry, at.bucket, at.slot = e, b, slot
+	} else if absent {
+		at.entry, at.bucket = nil, nil
+	} else {
+		at.entry, at.bucket, at.slot = s.find(hash, key)
 	}
 }
 
-// store makes p the entry of its key, which is at the given place.
-func (m *ConcurrentMap[K, V]) store(at *concurrentPlace[K, V], p *pair[K, V]) {
-	s := at.shard
+// lock locks the shard of a key that has been located, and brings at up to date.
+func (m *ConcurrentMap[K, V]) lock(key *K, at *concurrentPlace[K, V]) {
+	for at.shard.mu.Lock(); at.shard.retired; at.shard.mu.Lock() {
+		at.shard.mu.Unlock()
+		m.locate(key, at)
+	}
+	if at.bucket == nil || at.bucket.slots[at.slot].load() != at.entry {
+		at.entry, at.bucket, at.slot = at.shard.find(at.hash, key)
+	}
+}
+
+// hold locates and locks a key, and keeps its entry from being replaced. The
+// caller must call release.
+func (m *ConcurrentMap[K, V]) hold(key *K, at *concurrentPlace[K, V]) {
+	m.locate(key, at)
+	if m.lock(key, at); at.bucket != nil {
+		at.entry, at.held = at.bucket.slots[at.slot].hold(), true
+	}
+}
+
+func (at *concurrentPlace[K, V]) release() {
+	if at.held {
+		at.bucket.slots[at.slot].swap(at.entry)
+	}
+	at.shard.mu.Unlock()
+}
+
+// remove deletes the entry at a locked place, and returns it, or nil.
+func (at *concurrentPlace[K, V]) remove() *concurrentEntry[K, V] {
+	old := at.entry
 	switch {
 	case at.bucket != nil:
-		at.bucket.pairs[at.slot].Store(p)
-	case at.pair != nil:
-		s.replaceOverflow(at.pair, p)
-	case m.dir.Load().hasher.isNaN(p.key):
-		m.mu.Lock()
-		m.nans = append(m.nans, p)
-		m.mu.Unlock()
-	case s.place(at.hash, p):
-		s.len.Add(1)
+		old, at.held = at.bucket.remove(at.slot), false
+		if home := at.shard.home(at.hash); home != at.bucket {
+			home.tags.Add(^uint64(oneAway - 1))
+		}
+	case old != nil:
+		at.shard.replaceSpilled(old, nil)
 	default:
-		m.storeCrowded(s, at.hash, p)
+		return nil
 	}
+	at.shard.len.Add(-1)
+	return old
 }
 
-// storeCrowded adds an entry whose buckets are both full: by a chain of kicks,
-// by growth, or to the overflow.
-func (m *ConcurrentMap[K, V]) storeCrowded(s *concurrentShard[K, V], hash uint64, p *pair[K, V]) {
+// store puts e at a locked place, and returns the entry that was there, or nil.
+func (m *ConcurrentMap[K, V]) store(at *concurrentPlace[K, V], e *concurrentEntry[K, V]) *concurrentEntry[K, V] {
+	switch s := at.shard; {
+	case at.bucket != nil:
+		at.held = false
+		return at.bucket.slots[at.slot].swap(e)
+	case at.entry != nil:
+		s.replaceSpilled(at.entry, e)
+	case at.dir.hasher.isNaN(e.key):
+		m.mu.Lock()
+		m.nans = append(m.nans, e)
+		m.mu.Unlock()
+	case s.home(at.hash).add(tagOf(at.hash), unsafe.Pointer(e)) != nil:
+		s.len.Add(1)
+	default:
+		m.storeCrowded(s, &at.dir.hasher, at.hash, e)
+	}
+	return at.entry
+}
+
+// storeCrowded adds an entry whose home is full: away from home, by growth, or
+// to the overflow. Growing at a load of 3/4 keeps nearly all lookups to one bucket.
+func (m *ConcurrentMap[K, V]) storeCrowded(s *concurrentShard[K, V], h *hasher[K], hash uint64, e *concurrentEntry[K, V]) {
 	used, slots := int(s.len.Load())-len(s.overflowed()), len(s.buckets)*concurrentSlots
 	switch {
-	case used*16 < slots*15 && s.placeByPath(hash, p):
+	case used*4 < slots*3 && s.placeAway(h, hash, e):
 	case used > slots/2:
-		m.grow(s, hash, p)
+		m.grow(s, h, e)
 		return
 	default:
 		// The shard is mostly empty, so it is holding equal hashes.
-		s.addOverflow(hash, p)
+		s.spill(hash, e)
 	}
 	s.len.Add(1)
 }
 
-// grow replaces a locked shard by twice the room, holding its entries and p.
-// The old shard is left as it is, so that readers can finish there.
-func (m *ConcurrentMap[K, V]) grow(s *concurrentShard[K, V], hash uint64, p *pair[K, V]) {
+// grow replaces a locked shard by twice the room, holding its entries and e.
+func (m *ConcurrentMap[K, V]) grow(s *concurrentShard[K, V], h *hasher[K], e *concurrentEntry[K, V]) {
 	buckets := len(s.buckets)
 	locks := uint64(max(minLocks, locksPerProcessor*runtime.GOMAXPROCS(0)))
 	var lower, upper *concurrentShard[K, V]
@@ -150,58 +200,99 @@ func (m *ConcurrentMap[K, V]) grow(s *concurrentShard[K, V], hash uint64, p *pai
 		lower = newConcurrentShard[K, V](2*buckets, s.first, s.last)
 		upper = lower
 	}
-	add := func(hash uint64, p *pair[K, V]) {
-		to := lower
-		if hash > lower.last {
-			to = upper
+	add := func(entries []*concurrentEntry[K, V]) {
+		// Hashing them all first lets the entries' cache misses overlap.
+		hashes := make([]uint64, 0, blockBuckets*concurrentSlots)
+		for _, e := range entries {
+			hashes = append(hashes, h.hashAt(&e.key))
 		}
-		if !to.place(hash, p) && !to.placeByPath(hash, p) {
-			to.addOverflow(hash, p)
-		}
-		to.len.Add(1)
-	}
-	hasher := &m.dir.Load().hasher
-	for i := range s.buckets {
-		// Hashing a whole bucket first lets the entries' cache misses overlap.
-		var entries [concurrentSlots]hashedPair[K, V]
-		b, n := &s.buckets[i], 0
-		for set := b.word().used(); set != 0; set = set.rest() {
-			p := b.pairs[set.first()].Load()
-			entries[n] = hashedPair[K, V]{hasher.hash(p.key), p}
-			n++
-		}
-		for _, e := range entries[:n] {
-			add(e.hash, e.pair)
+		for i, hash := range hashes {
+			to := lower
+			if hash > lower.last {
+				to = upper
+			}
+			if to.home(hash).add(tagOf(hash), unsafe.Pointer(entries[i])) == nil && !to.placeAway(h, hash, entries[i]) {
+				to.spill(hash, entries[i])
+			}
+			to.len.Add(1)
 		}
 	}
-	for _, e := range s.overflowed() {
-		add(e.hash, e.pair)
-	}
-	add(hash, p)
+	s.retire(add)
+	add([]*concurrentEntry[K, V]{e})
 	m.replace(s, lower, upper)
 }
 
-// replace retires a locked shard, and points the directory at the two halves of
-// its range, which may be one shard.
+// replace points the directory at the two halves of the range of s, which may be
+// one shard.
 func (m *ConcurrentMap[K, V]) replace(s, lower, upper *concurrentShard[K, V]) {
-	s.retired = true
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	d := m.dir.Load()
-	if d.shard(s.first) != s {
+	if d == nil || d.shard(s.first) != s {
 		return // The map has been cleared, and these entries with it.
 	}
-	if lower != upper && dirIndex(s.first, len(d.shards)) == dirIndex(s.last, len(d.shards)) {
-		doubled := &concurrentDir[K, V]{make([]atomic.Pointer[concurrentShard[K, V]], 2*len(d.shards)), d.hasher}
-		for i := range doubled.shards {
-			doubled.shards[i].Store(d.shards[i/2].Load())
-		}
-		d = doubled
-		m.dir.Store(d)
+	// A new directory is needed to split an element, or to change its mask.
+	factor := 1
+	if lower != upper && elementOf(d.elements, s.first) == elementOf(d.elements, s.last) {
+		factor = 2
 	}
-	for _, half := range [...]*concurrentShard[K, V]{lower, upper} {
-		for i := dirIndex(half.first, len(d.shards)); i <= dirIndex(half.last, len(d.shards)); i++ {
-			d.shards[i].Store(half)
+	if factor == 2 || lower.mask != s.mask {
+		old := d.elements
+		d = &concurrentDir[K, V]{make([]concurrentElement, factor*len(old)), d.hasher}
+		for i := range d.elements {
+			d.elements[i] = old[i/factor]
 		}
+	}
+	d.install(lower)
+	d.install(upper)
+	m.dir.Store(d)
+}
+
+// Shrink returns the memory that the entries do not need, as after many
+// deletions. Unless the map is about as small as it can be, it rehashes every
+// entry. Changes wait for it, and Load does not.
+func (m *ConcurrentMap[K, V]) Shrink() {
+	if m == nil {
+		return
+	}
+	var locked []*concurrentShard[K, V]
+	defer func() {
+		for _, s := range locked {
+			s.mu.Unlock()
+		}
+	}()
+	// While the first shard is locked, only Clear can take it from the map.
+	cleared := func(d *concurrentDir[K, V]) bool { return d == nil || len(locked) > 0 && d.shard(0) != locked[0] }
+	var entries, slots int64
+	for next := uint64(0); len(locked) == 0 || next != 0; {
+		d := m.dir.Load()
+		if cleared(d) {
+			return
+		}
+		s := d.shard(next)
+		if s.mu.Lock(); s.retired {
+			s.mu.Unlock()
+			continue
+		}
+		locked, next = append(locked, s), s.last+1
+		entries, slots = entries+s.len.Load(), slots+int64(len(s.buckets)*concurrentSlots)
+	}
+	if entries*8 > slots*3 { // as it would be just after growing
+		return
+	}
+	// A new map has a new seed. Under the old one these keys, which come in the
+	// order of their hashes, would crowd into one shard after another.
+	var fresh ConcurrentMap[K, V]
+	for _, s := range locked {
+		s.retire(func(entries []*concurrentEntry[K, V]) {
+			for _, e := range entries {
+				fresh.swap(e)
+			}
+		})
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !cleared(m.dir.Load()) {
+		m.dir.Store(fresh.directory())
 	}
 }

@@ -8,11 +8,11 @@ import (
 )
 
 // hashComparable stands in for maphash.Comparable, which under the purego tag
-// panics on a nil interface anywhere in the key.
-func hashComparable[K comparable](seed maphash.Seed, key K) uint64 {
+// panics on a nil interface anywhere in the value.
+func hashComparable(value any) uint64 {
 	var h maphash.Hash
-	h.SetSeed(seed)
-	hashValue(&h, reflect.ValueOf(key))
+	h.SetSeed(processSeed)
+	hashValue(&h, reflect.ValueOf(value))
 	return h.Sum64()
 }
 

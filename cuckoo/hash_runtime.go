@@ -4,6 +4,4 @@ package cuckoo
 
 import "hash/maphash"
 
-func hashComparable[K comparable](seed maphash.Seed, key K) uint64 {
-	return maphash.Comparable(seed, key)
-}
+func hashComparable(value any) uint64 { return maphash.Comparable(processSeed, value) }

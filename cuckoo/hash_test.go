@@ -21,7 +21,7 @@ func TestHashUsesEveryByteAndTheLength(t *testing.T) {
 			t.Fatalf("the hash of %q depends on where it lies", s)
 		}
 	}
-	for length := range 40 {
+	for length := range 140 {
 		zeros := strings.Repeat("\x00", length)
 		add(zeros)
 		for at := range length {
@@ -36,6 +36,9 @@ func TestHashersAreSeededApart(t *testing.T) {
 	t.Run("empty string", hashDiffers("", nil))
 	t.Run("tiny string", hashDiffers("a", nil))
 	t.Run("short string", hashDiffers("abcde", nil))
+	t.Run("long string", hashDiffers(strings.Repeat("a", 100), nil))
+	t.Run("flat", hashDiffers([16]byte{}, nil))
+	t.Run("any", hashDiffers[any](nil, nil))
 	t.Run("other", hashDiffers(1.5, nil))
 	t.Run("custom", hashDiffers(0, func(int) uint64 { return 0 }))
 }
@@ -82,7 +85,10 @@ func TestHashSpreadsRegularKeys(t *testing.T) {
 		hashMustSpread(t, fmt.Sprint("stride ", stride), func(i uint64) uint64 { return i * stride })
 	}
 	hashMustSpread(t, "grid", func(i uint64) uint64 { return i/128<<32 | i%128 })
-	for _, format := range []string{"%d", "%08d", "%016d", "%-16d", "user:%d", "%d.example.org"} {
+	hashMustSpread(t, "floats", func(i uint64) float64 { return float64(i) })
+	hashMustSpread(t, "points", func(i uint64) [3]int32 { return [3]int32{int32(i % 32), int32(i / 32 % 32), int32(i / 1024)} })
+	hashMustSpread(t, "fields", func(i uint64) [2]float32 { return [2]float32{float32(i % 128), float32(i / 128)} })
+	for _, format := range []string{"%d", "%08d", "%016d", "%-16d", "user:%d", "%d.example.org", "%032d", "%-40d", "%0100d", "%-100d"} {
 		hashMustSpread(t, format, func(i uint64) string { return fmt.Sprintf(format, i) })
 	}
 }

@@ -1,50 +1,47 @@
 package cuckoo
 
-import (
-	"slices"
-	"sync/atomic"
-)
+import "slices"
 
-// Map is a hash map that behaves as Go's built-in map does, for any comparable
-// key. It grows as needed, a shard at a time, and never refuses a key. The
-// package comment describes its layout.
+// Map is a hash map for any comparable key. It grows as needed, a shard at a
+// time, and never refuses a key. The package comment describes its layout, and
+// lists the ways in which it differs from Go's built-in map.
 //
-// The zero Map is empty and ready to use. A Map must not be copied after its
-// first use; Clone makes a copy. Any number of goroutines may read a Map at
-// once, iteration included, but a change must exclude all other use, and the
-// Map does not detect a failure to do so. [ConcurrentMap] has no such rule.
+// The zero Map is empty and ready to use, and a nil *Map reads as empty. A Map
+// must not be copied after its first use; Clone makes a copy. Any number of
+// goroutines may read a Map at once, iteration included, but a change must
+// exclude all other use. Writers that race are likely to panic, as with Go's
+// map. [ConcurrentMap] has no such rule.
 type Map[K comparable, V any] struct {
-	// dir divides the hashes evenly among its elements. A shard fills a run of
-	// them, whose length is a power of two. It is empty until the first entry
-	// or reservation.
-	dir []shardRef[K, V]
+	_ noCopy
 
-	// hasher is zero exactly while dir is empty.
+	// root is the shard of a map that has only one, and is zero otherwise.
+	root shard[K, V]
+
+	// hasher is zero exactly while the map has no shard.
 	hasher hasher[K]
 
-	len        int // entries in shards, their overflow included
-	overflowed int // entries in the shards' overflow
-	reserved   int // while len is below this, a shard grows only if it must
+	len int // entries in the shards and the overflow
 
-	nans []pair[K, V] // entries whose keys differ from themselves
+	// writes rises by two with each change, and is odd during a long one.
+	writes uint64
 
-	// iterations counts those under way. Each keeps its place as a hash, so
-	// hasher does not change while there are any.
-	iterations atomic.Int32
+	// dir may be nil in a map of one or two buckets, where nothing is kicked.
+	dir *directory[K, V]
 }
 
-// A shardRef is an element of the directory. It repeats the shard's
-// bucketArray, which saves a lookup one dependent load.
-type shardRef[K comparable, V any] struct {
-	bucketArray[K, V]
-	shard *shard[K, V]
-}
+// noCopy has go vet report a copy of the struct that holds it.
+type noCopy struct{}
+
+func (*noCopy) Lock()   {}
+func (*noCopy) Unlock() {}
 
 // NewMap returns a Map that holds capacity entries without growing. The
 // capacity is a hint: one that is negative, or would take more than 64 GiB
 // (1 GiB on a 32-bit machine), is ignored.
 func NewMap[K comparable, V any](capacity int) *Map[K, V] {
-	return NewMapFunc[K, V](capacity, nil)
+	m := new(Map[K, V])
+	m.Grow(capacity)
+	return m
 }
 
 // NewMapFunc is [NewMap] with the caller's hash function, or the default if
@@ -54,141 +51,178 @@ func NewMap[K comparable, V any](capacity int) *Map[K, V] {
 func NewMapFunc[K comparable, V any](capacity int, hash func(K) uint64) *Map[K, V] {
 	m := new(Map[K, V])
 	if hash != nil {
-		m.hasher.custom = hash
-		m.rebuild(0)
+		m.start(hash)
 	}
 	m.Grow(capacity)
 	return m
 }
 
+// start gives a zero Map its hasher and one bucket.
+func (m *Map[K, V]) start(hash func(K) uint64) {
+	writes := m.beginWrite()
+	m.root, m.hasher = newShard[K, V](1), newHasher(hash)
+	m.endWrite(writes)
+}
+
 // Len returns the number of entries, in constant time.
-func (m *Map[K, V]) Len() int { return m.len + len(m.nans) }
+func (m *Map[K, V]) Len() int {
+	if m == nil {
+		return 0
+	}
+	return m.len + len(m.nans())
+}
 
 // Put sets the value of key. It takes amortized constant time, and at worst
 // rehashes one shard, of at most 16,384 entries.
 func (m *Map[K, V]) Put(key K, value V) {
-	m.ready()
-	hash := m.hasher.hash(key)
-	r, tag := m.ref(hash), tagOf(hash)
-	bucket := homeBucket(hash, r.mask)
-	other := otherBucket(bucket, tag, r.mask)
-	w := r.word(bucket)
-	if w.matchTag(tag)|r.word(other).matchTag(tag) != 0 || m.overflowed != 0 {
-		if p := m.find(hash, key); p != nil {
-			// The key is stored again, as equal keys can differ: +0 and -0.
-			*p = pair[K, V]{value, key}
+	if m.hasher.kind() == 0 {
+		m.start(nil)
+	}
+	hash := m.hasher.hashAt(&key)
+	writes := m.beginWrite()
+	s, pattern := m.shard(hash), tagPatterns[uint8(hash)]
+	bucket := homeBucket(hash, s.mask())
+	other := otherBucket(bucket, pattern.tag(0), s.mask())
+	w, otherWord := *s.word(bucket), *s.word(other)
+	if w.match(pattern)|otherWord.match(pattern) != 0 || s.spilled || m.hasher.isNaN(key) {
+		m.putChecked(writes, hash, key, value)
+		return
+	}
+	free := w.free()
+	if free == 0 {
+		if bucket, free = other, otherWord.free(); free == 0 {
+			m.insert(writes, hash, &pair[K, V]{value, key})
 			return
 		}
 	}
-	free := w.free()
-	if free == 0 || m.hasher.isNaN(key) {
-		m.insert(hash, &pair[K, V]{value, key})
-		return
-	}
-	slot := free.first()
-	*w = w.with(slot, tag)
-	*r.at(bucket, slot) = pair[K, V]{value, key}
+	p := s.claim(bucket, free.first(), pattern.tag(0))
+	p.key, p.value = key, value
 	m.len++
+	m.endWrite(writes)
 }
 
-// ready gives a zero Map its hasher and directory.
-func (m *Map[K, V]) ready() {
-	if len(m.dir) == 0 {
-		m.rebuild(0)
+// putChecked is the rest of a Put whose key may be present.
+func (m *Map[K, V]) putChecked(writes, hash uint64, key K, value V) {
+	p := m.find(hash, &key)
+	if p == nil {
+		m.insert(writes, hash, &pair[K, V]{value, key})
+		return
 	}
+	// The key is stored again, as equal keys can differ: +0 and -0.
+	p.key, p.value = key, value
+	m.endWrite(writes)
 }
 
 // GetOrPut returns the value of key and true if the key is present. Otherwise
-// it stores value, and returns that and false. It costs what Put does.
+// it stores value, and returns that and false. It looks the key up once.
 func (m *Map[K, V]) GetOrPut(key K, value V) (actual V, found bool) {
-	m.ready()
-	hash := m.hasher.hash(key)
-	if p := m.find(hash, key); p != nil {
+	writes := m.writes
+	p, hash := m.entry(key)
+	if p != nil {
 		return p.value, true
 	}
-	m.insert(hash, &pair[K, V]{value, key})
+	m.putAfter(writes, hash, key, value)
 	return value, false
 }
 
 // Update stores and returns f(old, found), where old and found are what Get
-// returns for key. It costs little more than Put. f may use the map, and if f
-// panics nothing is stored.
-func (m *Map[K, V]) Update(key K, f func(old V, found bool) V) V {
-	m.ready()
-	hash := m.hasher.hash(key)
-	updated, seeds := pair[K, V]{key: key}, m.hasher.mixer
-	p := m.find(hash, key)
-	if p != nil {
-		updated.value = p.value
+// returns for key. It looks the key up once, unless f changes the map, which it
+// may. If f panics nothing is stored.
+func (m *Map[K, V]) Update(key K, f func(old V, found bool) V) (value V) {
+	inlined(func() {
+		writes := m.writes
+		p, hash := m.entry(key)
+		if p != nil {
+			value = p.value
+		}
+		value = f(value, p != nil)
+		if p == nil || m.writes != writes {
+			m.putAfter(writes, hash, key, value)
+			return
+		}
+		p.key, p.value = key, value
+		m.endWrite(writes &^ 1)
+	})
+	return value
+}
+
+// putAfter is Put, after a lookup that gave hash and saw the given count of
+// writes. Unless the count has changed, the key is absent.
+func (m *Map[K, V]) putAfter(writes, hash uint64, key K, value V) {
+	if m.beginWrite() != writes || m.hasher.kind() == 0 {
+		m.Put(key, value)
+		return
 	}
-	updated.value = f(updated.value, p != nil)
-	// f may have moved the entry, so look again. Its bucket is in the cache.
-	if m.hasher.mixer != seeds {
-		hash = m.hasher.hash(key)
-	}
-	if p = m.find(hash, key); p != nil {
-		*p = updated
-	} else {
-		m.insert(hash, &updated)
-	}
-	return updated.value
+	m.insert(writes, hash, &pair[K, V]{value, key})
 }
 
 // Delete removes key, and reports whether it was present. It costs what Get
 // does. The slot is free at once, with no tombstone; Shrink returns memory.
 func (m *Map[K, V]) Delete(key K) bool {
-	if m.len == 0 {
+	if m == nil || m.len == 0 {
 		return false
 	}
-	hash := m.hasher.hash(key)
-	r, tag := m.ref(hash), tagOf(hash)
-	bucket := homeBucket(hash, r.mask)
+	hash := m.hasher.hashAt(&key)
+	writes := m.beginWrite()
+	s, pattern := m.shard(hash), tagPatterns[uint8(hash)]
+	bucket := homeBucket(hash, s.mask())
 	for range 2 {
-		w := r.word(bucket)
-		for set := w.matchTag(tag); set != 0; set = set.rest() {
-			r.preload(bucket)
-			if p := r.at(bucket, set.first()); p.key == key {
-				*w, *p = w.without(set.first()), pair[K, V]{}
+		for set := s.word(bucket).match(pattern); set != 0; set = set.rest() {
+			s.preload(bucket, s.slotSize())
+			if slot := set.first(); m.hasher.equal(&s.at(bucket, slot).key, &key) {
+				*s.word(bucket) = s.word(bucket).without(slot)
+				s.zeroSlot(s.slot(bucket, slot, s.slotSize()))
 				m.len--
+				m.endWrite(writes)
 				return true
 			}
 		}
-		bucket = otherBucket(bucket, tag, r.mask)
+		bucket = otherBucket(bucket, pattern.tag(0), s.mask())
 	}
-	if m.overflowed == 0 || !r.shard.deleteOverflow(hash, key) {
+	if !s.spilled || !m.dir.rare.overflow.delete(hash, key) {
 		return false
 	}
 	m.len--
-	m.overflowed--
+	m.endWrite(writes)
 	return true
 }
 
 // Clear removes every entry and keeps the memory, in time proportional to it.
 func (m *Map[K, V]) Clear() {
-	if m.len != 0 {
-		for s := range shardsOf(m.dir) {
-			clear(s.allTags())
-			clear(s.allPairs())
-			s.overflow = nil
-		}
-		m.reseed()
+	if m.Len() == 0 {
+		return
 	}
-	m.len, m.overflowed, m.nans = 0, 0, nil
+	defer m.endLongWrite(m.beginLongWrite(m.beginWrite()))
+	for i, s := range m.shards() {
+		s.clear()
+		s.spilled = false
+		m.install(i, *s)
+	}
+	if m.dir != nil && m.dir.rare != nil {
+		m.dir.rare.nans, m.dir.rare.overflow = nil, nil
+	}
+	// An iteration relies on each key keeping to its shard.
+	if !m.iterating() {
+		m.hasher = m.hasher.reseeded()
+	}
+	m.len = 0
 }
 
 // Clone returns a copy of m, with the same capacity and hash function. Keys and
-// values are copied by assignment, and nothing is rehashed.
+// values are copied by assignment, and nothing is rehashed. A nil map gives nil.
 func (m *Map[K, V]) Clone() *Map[K, V] {
-	c := &Map[K, V]{
-		dir:        make([]shardRef[K, V], len(m.dir)),
-		hasher:     m.hasher,
-		len:        m.len,
-		overflowed: m.overflowed,
-		reserved:   m.reserved,
-		nans:       slices.Clone(m.nans),
+	if m == nil {
+		return nil
 	}
-	for s := range shardsOf(m.dir) {
-		c.install(s.clone())
+	c := &Map[K, V]{root: m.root, hasher: m.hasher, len: m.len}
+	if d := m.dir; d != nil {
+		c.dir = &directory[K, V]{shards: make([]shard[K, V], len(d.shards)), reserved: d.reserved}
+		if d.rare != nil {
+			c.dir.rare = &rareParts[K, V]{overflow: d.rare.overflow.clone(), nans: slices.Clone(d.rare.nans)}
+		}
+	}
+	for i, s := range m.shards() {
+		c.install(i, s.clone())
 	}
 	return c
 }

@@ -1,6 +1,10 @@
 package cuckoo
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"github.com/hashindex/hashindex/internal/prefetch"
+)
 
 const (
 	// batchKeys is how many lookups GetBatch has under way at once.
@@ -29,81 +33,87 @@ func (m *Map[K, V]) GetBatch(keys []K, values []V, found []bool) {
 			found[i] = ok
 		}
 	}
-	if m.len < minBatchLen || len(keys) < minBatchKeys {
+	if m == nil || m.len < minBatchLen || len(keys) < minBatchKeys {
 		for i, key := range keys {
 			value, ok := m.Get(key)
 			store(i, value, ok)
 		}
 		return
 	}
+	spilled := m.overflow() != nil
 	var candidates [batchKeys]unsafe.Pointer
 	for base := 0; base < len(keys); base += batchKeys {
 		batch := keys[base:min(base+batchKeys, len(keys))]
 		m.fetchCandidates(batch, &candidates)
-		for i, key := range batch {
-			var value V
-			ok := false
-			if p := (*pair[K, V])(candidates[i]); p != nil && p.key == key {
-				value, ok = p.value, true
-			} else if p != nil || m.overflowed != 0 {
-				value, ok = m.get(key)
+		for i := range batch {
+			var p *pair[K, V]
+			if slot := candidates[i]; slot != nil {
+				if p = m.root.pairIn(slot); !m.hasher.equal(&p.key, &batch[i]) {
+					p, _ = m.lookup(batch[i])
+				}
+			} else if spilled {
+				p, _ = m.lookup(batch[i])
 			}
-			store(base+i, value, ok)
+			var value V
+			if p != nil {
+				value = p.value
+			}
+			store(base+i, value, p != nil)
 		}
 	}
 }
 
-// fetchCandidates sets out[i] to the candidate for keys[i], and starts to bring
-// it into the cache. It takes each step for all the keys before the next, and
-// asks in between for the memory that the next will read.
+// fetchCandidates sets out[i] to the first slot that has the tag of keys[i], or
+// nil, and starts to bring it into the cache. It takes each step for all the keys
+// before the next, and asks in between for the memory that the next will read.
 func (m *Map[K, V]) fetchCandidates(keys []K, out *[batchKeys]unsafe.Pointer) {
 	var hashes [batchKeys]uint64
-	for i, key := range keys {
-		hash := m.hasher.hash(key)
-		r := m.ref(hash)
-		hashes[i], out[i] = hash, unsafe.Pointer(r.word(homeBucket(hash, r.mask)))
+	for i := range keys {
+		hash := m.hasher.hashAt(&keys[i])
+		s := m.shard(hash)
+		hashes[i], out[i] = hash, unsafe.Pointer(s.word(homeBucket(hash, s.mask())))
 	}
-	prefetch(out[:len(keys)])
+	prefetch.Pointers(out[:len(keys)])
 
 	away := make([]uint8, 0, batchKeys) // the keys that have no match at home
 	for i, hash := range hashes[:len(keys)] {
-		r, tag := m.ref(hash), tagOf(hash)
-		bucket := homeBucket(hash, r.mask)
-		if set := r.word(bucket).matchTag(tag); set != 0 {
-			out[i] = unsafe.Pointer(r.at(bucket, set.first()))
+		s, tag := m.shard(hash), tagOf(hash)
+		bucket := homeBucket(hash, s.mask())
+		if set := s.word(bucket).matchTag(tag); set != 0 {
+			out[i] = s.slot(bucket, set.first(), s.slotSize())
 		} else {
-			out[i] = unsafe.Pointer(r.word(otherBucket(bucket, tag, r.mask)))
+			out[i] = unsafe.Pointer(s.word(otherBucket(bucket, tag, s.mask())))
 			away = append(away, uint8(i))
 		}
 	}
-	prefetch(out[:len(keys)])
+	prefetch.Pointers(out[:len(keys)])
 
 	var wanted [batchKeys]unsafe.Pointer
 	n := 0
 	for _, i := range away {
 		hash := hashes[i]
-		r, tag := m.ref(hash), tagOf(hash)
-		bucket := otherBucket(homeBucket(hash, r.mask), tag, r.mask)
+		s, tag := m.shard(hash), tagOf(hash)
+		bucket := otherBucket(homeBucket(hash, s.mask()), tag, s.mask())
 		out[i] = nil
-		if set := r.word(bucket).matchTag(tag); set != 0 {
-			out[i] = unsafe.Pointer(r.at(bucket, set.first()))
+		if set := s.word(bucket).matchTag(tag); set != 0 {
+			out[i] = s.slot(bucket, set.first(), s.slotSize())
 			wanted[n] = out[i]
 			n++
 		}
 	}
-	prefetch(wanted[:n])
+	prefetch.Pointers(wanted[:n])
 
-	if m.hasher.isString() {
+	if m.hasher.kind() == hashString {
 		n = 0
 		for _, p := range out[:len(keys)] {
 			if p == nil {
 				continue
 			}
-			if stored := hashAsString((*pair[K, V])(p).key); stored != "" {
-				wanted[n] = unsafe.Pointer(unsafe.StringData(stored))
+			if stored := *(*string)(unsafe.Pointer(&m.root.pairIn(p).key)); stored != "" {
+				wanted[n] = textData(stored)
 				n++
 			}
 		}
-		prefetch(wanted[:n])
+		prefetch.Pointers(wanted[:n])
 	}
 }

@@ -79,3 +79,13 @@ func ExampleConcurrentMap_Compute() {
 	fmt.Println(hits.Load("/"))
 	// Output: 100 true
 }
+
+func ExampleConcurrentMap_LoadOrCompute() {
+	var words cuckoo.ConcurrentMap[string, []string]
+	split := func() []string { return strings.Fields("to be") } // called once
+	fmt.Println(words.LoadOrCompute("to be", split))
+	fmt.Println(words.LoadOrCompute("to be", split))
+	// Output:
+	// [to be] false
+	// [to be] true
+}

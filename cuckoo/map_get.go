@@ -1,137 +1,102 @@
 package cuckoo
 
-import (
-	"math/bits"
-	"sync/atomic"
-	"unsafe"
-)
-
 // A lookup in a large map spends its time waiting for memory, and the fewer
 // instructions it has, the more lookups the processor overlaps. So the common
 // cases here try only the first slot whose tag matches, and call nothing.
 // Whatever that does not settle goes to find, which is complete.
 
-// dirIndex returns which of n equal ranges holds hash.
-func dirIndex(hash uint64, n int) int {
-	i, _ := bits.Mul64(hash, uint64(n))
-	return int(i)
-}
-
-// ref returns the directory's element for a hash. The directory is not empty.
-func (m *Map[K, V]) ref(hash uint64) *shardRef[K, V] {
-	return (*shardRef[K, V])(unsafe.Add(unsafe.Pointer(unsafe.SliceData(m.dir)),
-		uintptr(dirIndex(hash, len(m.dir)))*unsafe.Sizeof(m.dir[0])))
-}
-
 // Get returns the value of key, and whether the key is present. It looks in at
 // most two buckets, and allocates nothing.
 func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 	inlined(func() {
+		if m == nil {
+			return
+		}
 		if m.hasher.isWord() {
-			// This is candidate, which cannot be expanded here.
 			hash := m.hasher.word(key)
-			r, pattern := m.ref(hash), tagPatterns[uint8(hash)]
-			bucket := homeBucket(hash, r.mask)
-			set := r.word(bucket).match(pattern)
-			if set == 0 {
-				bucket = otherBucket(bucket, pattern.tag(0), r.mask)
-				set = r.word(bucket).match(pattern)
-			}
-			if set != 0 {
-				r.preload(bucket)
-				if p := r.at(bucket, set.first()); p.key == key {
+			s := m.shard(hash)
+			if bucket, set := s.candidates(hash); set != 0 {
+				s.preload(bucket, s.slotSize())
+				if p := s.at(bucket, set.first()); p.key == key {
 					value, ok = p.value, true
 					return
 				}
-			} else if m.overflowed == 0 {
+			} else if !s.spilled {
 				return
 			}
 		}
-		value, ok = m.get(key)
+		if p, _ := m.lookup(key); p != nil {
+			value, ok = p.value, true
+		}
 	})
 	return value, ok
 }
 
-// get is Get for any key, with a quick way for short strings.
-func (m *Map[K, V]) get(key K) (value V, ok bool) {
-	var hash uint64
-	switch {
-	case m.hasher.isString() && isShortString(hashAsString(key)):
-		s := hashAsString(key)
-		n := len(s)
-		head, tail := shortStringHead(s, n), shortStringTail(s, n)
-		hash = m.hasher.mixer.pair(head, tail, n)
-		if p := m.candidate(hash); p != nil {
-			stored := hashAsString(p.key)
-			if len(stored) == n && shortStringHead(stored, n) == head && shortStringTail(stored, n) == tail {
-				return p.value, true
-			}
-		} else if m.overflowed == 0 {
-			return value, false
-		}
-	case m.len == 0:
-		return value, false
-	default:
-		hash = m.hasher.hash(key)
-		if p := m.candidate(hash); p != nil {
-			if p.key == key {
-				return p.value, true
-			}
-		} else if m.overflowed == 0 {
-			return value, false
-		}
-	}
-	if p := m.find(hash, key); p != nil {
-		return p.value, true
-	}
-	return value, false
-}
-
-// candidate returns the first entry in the buckets of hash that has its tag, or
-// nil. The directory is not empty.
-func (m *Map[K, V]) candidate(hash uint64) (p *pair[K, V]) {
-	inlined(func() {
-		r, pattern := m.ref(hash), tagPatterns[uint8(hash)]
-		bucket := homeBucket(hash, r.mask)
-		set := r.word(bucket).match(pattern)
-		if set == 0 {
-			bucket = otherBucket(bucket, pattern.tag(0), r.mask)
-			if set = r.word(bucket).match(pattern); set == 0 {
-				return
+// entry is lookup, with the case of a word that is present expanded in the caller.
+func (m *Map[K, V]) entry(key K) (p *pair[K, V], hash uint64) {
+	inlined2(func() {
+		if m.hasher.isWord() {
+			hash = m.hasher.word(key)
+			s := m.shard(hash)
+			if bucket, set := s.candidates(hash); set != 0 {
+				s.preload(bucket, s.slotSize())
+				if p = s.at(bucket, set.first()); p.key == key {
+					return
+				}
 			}
 		}
-		r.preload(bucket)
-		p = r.at(bucket, set.first())
+		p, hash = m.lookup(key)
 	})
-	return p
+	return p, hash
 }
 
-// preload reads from a bucket's pairs and drops the result. The address does
-// not depend on the tags, so a processor that expects a match fetches pairs and
-// tags together. The read is atomic only so that the compiler keeps it.
-func (a *bucketArray[K, V]) preload(bucket uint) {
-	// Eight pairs of any size are a multiple of 8 bytes, so p is aligned.
-	if size := unsafe.Sizeof(pair[K, V]{}); size != 0 {
-		p := unsafe.Add(a.pairs, uintptr(bucket*bucketSlots)*size)
-		atomic.LoadUint32((*uint32)(p))
+// lookup returns the entry of key, or nil, and its hash if the map has a hasher.
+func (m *Map[K, V]) lookup(key K) (*pair[K, V], uint64) {
+	if m.hasher.kind() == 0 {
+		return nil, 0
 	}
+	hash := m.hasher.hashAt(&key)
+	s := m.shard(hash)
+	if bucket, set := s.candidates(hash); set != 0 {
+		s.preload(bucket, s.slotSize())
+		if p := s.at(bucket, set.first()); m.hasher.equal(&p.key, &key) {
+			return p, hash
+		}
+	} else if !s.spilled {
+		return nil, hash
+	}
+	return m.find(hash, &key), hash
 }
 
-// find returns the entry of key, or nil. The directory is not empty.
-func (m *Map[K, V]) find(hash uint64, key K) *pair[K, V] {
-	r, tag := m.ref(hash), tagOf(hash)
-	bucket := homeBucket(hash, r.mask)
+// candidates returns the first bucket of a hash that has its tag, and the slots
+// there that do. The set is empty if neither bucket has it.
+func (a *arrays) candidates(hash uint64) (bucket uint, set slotSet) {
+	inlined3(func() {
+		pattern := tagPatterns[uint8(hash)]
+		bucket = homeBucket(hash, a.mask())
+		if set = a.word(bucket).match(pattern); set == 0 {
+			bucket = otherBucket(bucket, pattern.tag(0), a.mask())
+			set = a.word(bucket).match(pattern)
+		}
+	})
+	return bucket, set
+}
+
+// find returns the entry of key, or nil, in a map that has a shard.
+func (m *Map[K, V]) find(hash uint64, key *K) *pair[K, V] {
+	s, pattern := m.shard(hash), tagPatterns[uint8(hash)]
+	bucket := homeBucket(hash, s.mask())
 	for range 2 {
-		for set := r.word(bucket).matchTag(tag); set != 0; set = set.rest() {
-			r.preload(bucket)
-			if p := r.at(bucket, set.first()); p.key == key {
+		for set := s.word(bucket).match(pattern); set != 0; set = set.rest() {
+			s.preload(bucket, s.slotSize())
+			if p := s.at(bucket, set.first()); m.hasher.equal(&p.key, key) {
 				return p
 			}
 		}
-		bucket = otherBucket(bucket, tag, r.mask)
+		bucket = otherBucket(bucket, pattern.tag(0), s.mask())
 	}
-	if m.overflowed != 0 {
-		return r.shard.findOverflow(hash, key)
+	if s.spilled {
+		return m.dir.rare.overflow.find(hash, *key)
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 )
 
 func TestMapGrowthIsIncremental(t *testing.T) {
+	mapSkipIfChecked(t)
 	const n = 130_000
 	for _, capacity := range []int{0, n / 3} {
 		hashed, most := 0, 0
@@ -22,8 +23,8 @@ func TestMapGrowthIsIncremental(t *testing.T) {
 		if most == 0 || most > 16_384 {
 			t.Errorf("capacity %d: the busiest Put rehashed %d entries, want 1 to 16,384", capacity, most)
 		}
-		if err := m.check(); err != nil || m.Len() != n || m.overflowed != 0 {
-			t.Errorf("capacity %d: Len %d, overflowed %d: %v", capacity, m.Len(), m.overflowed, err)
+		if err := m.check(); err != nil || m.Len() != n || m.overflow().len() != 0 {
+			t.Errorf("capacity %d: Len %d, overflowed %d: %v", capacity, m.Len(), m.overflow().len(), err)
 		}
 	}
 }
@@ -36,8 +37,8 @@ func TestMapGrowthSendsEntriesHome(t *testing.T) {
 		away := 0
 		for key := range n {
 			hash := m.hasher.hash(key)
-			r := m.ref(hash)
-			if r.word(homeBucket(hash, r.mask)).matchTag(tagOf(hash)) == 0 {
+			s := m.shard(hash)
+			if s.word(homeBucket(hash, s.mask())).matchTag(tagOf(hash)) == 0 {
 				away++
 			}
 		}
@@ -49,7 +50,7 @@ func TestMapGrowthSendsEntriesHome(t *testing.T) {
 
 func TestMapLayoutForEverySize(t *testing.T) {
 	// What a shard takes beyond its arrays, which fill their size classes.
-	const overhead = int64(unsafe.Sizeof(shard[uint64, uint64]{})+unsafe.Sizeof(shardRef[uint64, uint64]{})) + 16
+	const overhead = int64(unsafe.Sizeof(shard[uint64, uint64]{})) + 16
 	for n := 0; n < math.MaxInt32/2; n += 1 + max(0, n-mapSize(2_000_000))/1000 {
 		shards, buckets, room := mapLayout(n)
 		slots := int64(shards) * int64(buckets) * bucketSlots
@@ -114,7 +115,7 @@ func TestMapShardFillsAlmostWholly(t *testing.T) {
 	for range 10 {
 		m := NewMap[int, int](3000)
 		slots := m.slots()
-		m.reserved = slots
+		m.dir.reserved = slots
 		for i := 0; m.slots() == slots; i++ {
 			m.Put(i, i)
 		}
@@ -206,8 +207,8 @@ func TestMapAfterDeletingInIterationOrder(t *testing.T) {
 				t.Errorf("Shrink leaves %d slots, want %d", m.slots(), fresh.slots())
 			}
 		}
-		if m.overflowed > 100 {
-			t.Errorf("%d entries overflow", m.overflowed)
+		if m.overflow().len() > 100 {
+			t.Errorf("%d entries overflow", m.overflow().len())
 		}
 		mapMustHold(t, m, want)
 	}
@@ -234,6 +235,7 @@ func TestMapGrow(t *testing.T) {
 }
 
 func TestMapGrowByOneIsAmortized(t *testing.T) {
+	mapSkipIfChecked(t)
 	n := mapSize(100_000)
 	hashed := 0
 	m := NewMapFunc[int, int](0, func(key int) uint64 { hashed++; return uint64(key) })

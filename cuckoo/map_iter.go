@@ -4,6 +4,7 @@ import (
 	"iter"
 	"math/bits"
 	"math/rand/v2"
+	"unsafe"
 )
 
 // All returns an iterator over the entries, in an order that varies from one
@@ -40,81 +41,194 @@ func (m *Map[K, V]) DeleteFunc(del func(key K, value V) bool) {
 	}
 }
 
-// each goes once round the circle of hashes, from the start of a random shard.
-// Its place is a hash, which keeps its meaning however the shards are split or
-// rebuilt meanwhile.
+// each yields the overflow, then the shards, then the NaNs.
 func (m *Map[K, V]) each(yield func(K, V) bool) {
-	if m.len != 0 {
-		m.iterations.Add(1)
-		defer m.iterations.Add(-1)
-		random := rand.Uint64()
-		start := m.ref(random).shard.first
-		for first := start; ; {
-			s := m.ref(first).shard
-			last := first + min(s.last-first, start-1-first)
-			if !m.eachInShard(s, first, last, uint(random), yield) {
-				return
-			}
-			if first = last + 1; first == start {
-				break
-			}
-		}
+	if m == nil || m.len != 0 && !m.eachHashed(yield) {
+		return
 	}
-	for i, n := 0, len(m.nans); i < min(n, len(m.nans)); i++ {
-		if !yield(m.nans[i].key, m.nans[i].value) {
+	for i, n := 0, len(m.nans()); i < min(n, len(m.nans())); i++ {
+		if p := &m.nans()[i]; !yield(p.key, p.value) {
 			return
 		}
 	}
 }
 
-// eachInShard yields the entries of s whose hashes are from first to last,
-// beginning at a bucket and slot chosen by random. It reports whether to go on.
-func (m *Map[K, V]) eachInShard(s *shard[K, V], first, last uint64, random uint, yield func(K, V) bool) bool {
-	s.pins.Add(1)
-	defer s.pins.Add(-1)
+// An iteration walks the shards that the map had when it began. Whatever
+// replaces a shard leaves the old one intact, and there the iteration asks the
+// map whether each key is still present. Kicks, which do change a shard, are
+// written in a journal for the iteration to follow.
+type iteration[K comparable, V any] struct {
+	dir     *directory[K, V] // as it was; may be nil
+	hasher  hasher[K]        // as it was
+	spilled overflow[K, V]   // a copy of the overflow as it was, whose keys come first
+	random  uint             // chooses the first bucket and slot in each shard
+	kicks   int              // how much of the journal it has read
+}
 
-	// yieldCurrent serves where s cannot be taken at its word: the map is asked
-	// whether the key is still there, and for its value.
-	yieldCurrent := func(key K) bool {
-		hash := m.hasher.hash(key)
-		if hash < first || hash > last {
-			return true
-		}
-		p := m.find(hash, key)
-		return p == nil || yield(p.key, p.value)
+// eachHashed yields all but the NaNs, and reports whether to go on.
+func (m *Map[K, V]) eachHashed(yield func(K, V) bool) bool {
+	random := rand.Uint64()
+	it := iteration[K, V]{dir: m.dir, hasher: m.hasher, random: uint(random)}
+	root := [1]shard[K, V]{m.root}
+	if m.dir == nil {
+		return m.eachInShard(&it, &root[0], 0, yield)
 	}
-
-	// Only after a rebuild can the range be a part of the shard's.
-	partial := first != s.first || last != s.last
-	turn := random % bucketSlots
-	for i := range s.mask + 1 {
-		bucket := (i + random/bucketSlots) & s.mask
-		w := s.word(bucket)
-		for set := slotSet(bits.RotateLeft64(uint64(w.used()), -8*int(turn))); set != 0; set = set.rest() {
-			slot := (set.first() + turn) % bucketSlots
-			switch p := s.at(bucket, slot); {
-			case w.tag(slot) == 0: // deleted by the loop
-			case partial || s.retired:
-				if !yieldCurrent(p.key) {
+	it.dir.iterations.Add(1)
+	defer it.dir.endIteration()
+	elements := it.dir.shards
+	if len(elements) == 0 {
+		elements = root[:]
+	}
+	if m.overflow() != nil {
+		it.spilled = m.overflow().clone()
+		for _, chain := range it.spilled {
+			for i := range chain {
+				if !m.yieldCurrent(chain[i].key, yield) {
 					return false
 				}
-			case !yield(p.key, p.value):
-				return false
 			}
 		}
 	}
-
-	// Deleting reorders a chain, so these are listed before any is yielded.
-	var keys []K
-	for _, chain := range s.overflow {
-		for i := range chain {
-			keys = append(keys, chain[i].key)
+	n := len(elements)
+	start := dirIndex(random, n)
+	start &= -elements[start].span()
+	for i := start; ; {
+		it.kicks = it.dir.journalLen()
+		if !m.eachInShard(&it, &elements[i], dirStart(i, n), yield) {
+			return false
+		}
+		if i = (i + elements[i].span()) % n; i == start {
+			return true
 		}
 	}
-	for _, key := range keys {
-		if !yieldCurrent(key) {
-			return false
+}
+
+// yieldCurrent yields key with its value, if the map still has it.
+func (m *Map[K, V]) yieldCurrent(key K, yield func(K, V) bool) bool {
+	p, _ := m.lookup(key)
+	return p == nil || yield(p.key, p.value)
+}
+
+// eachInShard yields the entries of s, whose range includes hash, and reports
+// whether to go on.
+func (m *Map[K, V]) eachInShard(it *iteration[K, V], s *shard[K, V], hash uint64, yield func(K, V) bool) bool {
+	turn, first := it.random%bucketSlots, it.random/bucketSlots&s.mask()
+	if it.spilled != nil || m.shard(hash).tags != s.tags {
+		return m.finishShard(it, s, first, s.mask(), everyByteHigh, yield)
+	}
+	writes := m.writes
+	for i := range s.mask() + 1 {
+		bucket := (first + i) & s.mask()
+		for set := s.word(bucket).used().turned(turn); set != 0; {
+			p := s.at(bucket, (set.first()+turn)%bucketSlots)
+			if !yield(p.key, p.value) {
+				return false
+			}
+			if set = set.rest(); m.writes == writes {
+				continue
+			}
+			if writes = m.writes; writes&1 != 0 {
+				panic("cuckoo: concurrent map iteration and map write")
+			}
+			if m.shard(hash).tags != s.tags || it.kickedIn(s) {
+				return m.finishShard(it, s, bucket, s.mask()-i, set.turned(-turn), yield)
+			}
+			set &= s.word(bucket).used().turned(turn)
 		}
 	}
 	return true
+}
+
+// turned returns s with each slot's number less by n, modulo bucketSlots.
+func (s slotSet) turned(n uint) slotSet { return slotSet(bits.RotateLeft64(uint64(s), -8*int(n))) }
+
+// finishShard takes over from eachInShard where s cannot be taken at its word.
+// Still to come are the given set in one bucket, and some more buckets after it.
+func (m *Map[K, V]) finishShard(it *iteration[K, V], s *shard[K, V], bucket, more uint, set slotSet, yield func(K, V) bool) bool {
+	var due [maxShardBuckets]uint8 // a bit for each slot whose entry is still to come
+	for ; set != 0; set = set.rest() {
+		due[bucket] |= 1 << set.first()
+	}
+	for i := range more {
+		due[(bucket+1+i)&s.mask()] = 0xff
+	}
+	for {
+		for _, k := range it.unread() {
+			if it.kicks++; k.tags == s.tags {
+				bit := due[k.from/8] >> (k.from % 8) & 1
+				due[k.from/8] &^= 1 << (k.from % 8)
+				due[k.to/8] = due[k.to/8]&^(1<<(k.to%8)) | bit<<(k.to%8)
+			}
+		}
+		for start := bucket; due[bucket] == 0; {
+			if bucket = (bucket + 1) & s.mask(); bucket == start {
+				return true
+			}
+		}
+		slot := uint(bits.TrailingZeros8(due[bucket]))
+		if due[bucket] &^= 1 << slot; s.word(bucket).tag(slot) == 0 {
+			continue
+		}
+		key := s.at(bucket, slot).key
+		came := it.spilled != nil && it.spilled.find(it.hasher.hash(key), key) != nil
+		if !came && !m.yieldCurrent(key, yield) {
+			return false
+		}
+	}
+}
+
+// A kick is the move of an entry between two slots, numbered through the shard
+// that has the given tags.
+type kick struct {
+	tags     unsafe.Pointer
+	from, to uint16
+}
+
+// unread returns the kicks that the iteration has yet to follow.
+func (it *iteration[K, V]) unread() []kick {
+	if it.dir == nil || it.dir.rare == nil {
+		return nil
+	}
+	return it.dir.rare.journal[it.kicks:it.dir.journalLen()]
+}
+
+// kickedIn reads the journal up to the next kick in s, and reports whether there
+// is one.
+func (it *iteration[K, V]) kickedIn(s *shard[K, V]) bool {
+	for _, k := range it.unread() {
+		if k.tags == s.tags {
+			return true
+		}
+		it.kicks++
+	}
+	return false
+}
+
+func (d *directory[K, V]) journalLen() int { return int(d.iterations.Load() >> 32) }
+
+// endIteration counts an iteration out. The last one empties the journal.
+func (d *directory[K, V]) endIteration() {
+	if state := d.iterations.Add(^uint64(0)); state != 0 && uint32(state) == 0 {
+		d.iterations.CompareAndSwap(state, 0)
+	}
+}
+
+func (m *Map[K, V]) iterating() bool { return m.dir != nil && uint32(m.dir.iterations.Load()) != 0 }
+
+// record writes a kick in the journal, if any iteration is under way.
+func (m *Map[K, V]) record(s *shard[K, V], from, to uint) {
+	if m.iterating() {
+		rare := m.rare()
+		rare.journal = append(rare.journal[:m.dir.journalLen()], kick{s.tags, uint16(from), uint16(to)})
+		m.dir.iterations.Add(1 << 32)
+	}
+}
+
+// limitJournal keeps an iteration that never ends from costing ever more memory.
+// Once the journal is longer than the map, the map goes on with a copy of itself.
+func (m *Map[K, V]) limitJournal() {
+	if m.iterating() && m.dir.journalLen() > min(m.len+kickSearchBuckets, 1<<30) {
+		c := m.Clone()
+		m.root, m.dir = c.root, c.dir
+	}
 }

@@ -152,7 +152,7 @@ func TestMapIterationOverNaNsEnds(t *testing.T) {
 	}
 }
 
-func TestMapIterationStopsAndUnpins(t *testing.T) {
+func TestMapIterationStops(t *testing.T) {
 	m := NewMapFunc[float64, int](0, func(float64) uint64 { return 0 })
 	for i := range 20 {
 		m.Put(float64(i), i)
@@ -170,8 +170,8 @@ func TestMapIterationStopsAndUnpins(t *testing.T) {
 					break
 				}
 			}
-			if count != limit || m.iterations.Load() != 0 || m.dir[0].shard.pins.Load() != 0 {
-				t.Fatalf("stopping at %d: %d came, or the map is still pinned", limit, count)
+			if count != limit || m.iterating() {
+				t.Fatalf("stopping at %d: %d came, or the iteration is still counted", limit, count)
 			}
 		}
 	}
@@ -222,5 +222,38 @@ func TestMapIterationAllocatesNothing(t *testing.T) {
 	})
 	if allocs != 0 || sum != 4950 {
 		t.Fatalf("%v allocations, and a sum of %d", allocs, sum)
+	}
+}
+
+// The map is too full to take a key without kicks, and never grows. With many
+// changes to a step, the journal passes its limit.
+func TestMapIterationAmongKicks(t *testing.T) {
+	const n = 240
+	for _, changes := range []int{1, 3, 100} {
+		for range mapSize(30) {
+			m := NewMap[int, int](200)
+			m.dir.reserved = 2 * n
+			mapFill(m, n)
+			seen, last := map[int]int{}, n-1
+			for key := range m.Keys() {
+				seen[key]++
+				for range changes {
+					m.Delete(last)
+					last++
+					m.Put(last, 0)
+				}
+				if length := m.dir.journalLen(); length > 2*n+kickSearchBuckets {
+					t.Fatalf("the journal has %d kicks", length)
+				}
+			}
+			for key := range n - 1 {
+				if seen[key] != 1 {
+					t.Fatalf("key %d came %d times", key, seen[key])
+				}
+			}
+			if m.dir.iterations.Load() != 0 {
+				t.Fatal("the journal outlives the iteration")
+			}
+		}
 	}
 }

@@ -1,7 +1,6 @@
 package cuckoo
 
 import (
-	"slices"
 	"sync/atomic"
 	"unsafe"
 )
@@ -12,6 +11,10 @@ const (
 	// maxShardBuckets bounds the work of one step of growth, which rehashes
 	// one shard.
 	maxShardBuckets = 2048
+
+	// A key or value larger than maxInline would waste too much in free slots.
+	// Then each pair is boxed: it is allocated apart, and its slot points to it.
+	maxInline = 128
 )
 
 // A pair is a key and its value. The value comes first, where an empty one
@@ -21,155 +24,178 @@ type pair[K comparable, V any] struct {
 	key   K
 }
 
-// A bucketArray is the buckets of one shard: two parallel arrays, held without
-// their lengths so that a lookup checks no bounds. Every bucket index given to
-// its methods must be at most mask, and every slot below bucketSlots.
-type bucketArray[K comparable, V any] struct {
-	tags  unsafe.Pointer // to [mask+1]tagWord
-	pairs unsafe.Pointer // to [mask+1][bucketSlots]pair[K, V]; zero where the tag is
-	mask  uint           // the number of buckets, a power of two, less one
+// A shard is a cuckoo table that holds the keys whose hashes lie in one range.
+// It is two parallel arrays, held without their lengths so that a lookup checks
+// no bounds. Every bucket index given to its methods must be at most mask, and
+// every slot below bucketSlots. Copies of a shard share the arrays.
+type shard[K comparable, V any] struct{ arrays }
+
+// arrays is all of a shard that does not depend on its types.
+type arrays struct {
+	tags  unsafe.Pointer // to a tagWord for each bucket
+	pairs unsafe.Pointer // to a pair, or a pointer to one, for each slot; zero where the tag is
+
+	last    uint32 // the number of buckets, a power of two, less one
+	depth   uint8  // the shard fills 2^depth elements of the directory
+	spilled bool   // the overflow may hold keys of the shard's range
 }
 
-func (a *bucketArray[K, V]) word(bucket uint) *tagWord {
-	return (*tagWord)(unsafe.Add(a.tags, bucket*8))
+func (*shard[K, V]) boxed() bool {
+	return max(unsafe.Sizeof(*new(K)), unsafe.Sizeof(*new(V))) > maxInline
 }
 
-func (a *bucketArray[K, V]) at(bucket, slot uint) *pair[K, V] {
-	return (*pair[K, V])(unsafe.Add(a.pairs, uintptr(bucket*bucketSlots+slot)*unsafe.Sizeof(pair[K, V]{})))
-}
-
-func (a *bucketArray[K, V]) allTags() []tagWord {
-	return unsafe.Slice((*tagWord)(a.tags), a.mask+1)
-}
-
-func (a *bucketArray[K, V]) allPairs() []pair[K, V] {
-	return unsafe.Slice((*pair[K, V])(a.pairs), a.slots())
-}
-
-func (a *bucketArray[K, V]) slots() int { return int(a.mask+1) * bucketSlots }
-
-// used counts the occupied slots, by reading every tag.
-func (a *bucketArray[K, V]) used() int {
-	n := 0
-	for _, w := range a.allTags() {
-		n += w.used().len()
+func (s *shard[K, V]) slotSize() uintptr {
+	if max(unsafe.Sizeof(*new(K)), unsafe.Sizeof(*new(V))) > maxInline {
+		return unsafe.Sizeof(s.pairs)
 	}
-	return n
+	return unsafe.Sizeof(pair[K, V]{})
 }
 
-// add stores p in a bucket, and reports whether that had room.
-func (a *bucketArray[K, V]) add(bucket uint, tag uint64, p *pair[K, V]) bool {
-	w := a.word(bucket)
-	free := w.free()
-	if free == 0 {
-		return false
+func newShard[K comparable, V any](buckets int) (s shard[K, V]) {
+	if s.last = uint32(buckets - 1); s.boxed() {
+		s.tags, s.pairs = newArrays[*pair[K, V]](buckets)
+	} else {
+		s.tags, s.pairs = newArrays[pair[K, V]](buckets)
 	}
-	slot := free.first()
-	*w = w.with(slot, tag)
-	*a.at(bucket, slot) = *p
-	return true
+	return s
 }
 
-// remove frees a slot, and lets go of whatever its pair pointed to.
-func (a *bucketArray[K, V]) remove(bucket, slot uint) {
-	w := a.word(bucket)
-	*w = w.without(slot)
-	*a.at(bucket, slot) = pair[K, V]{}
-}
-
-// move takes an entry to its other bucket, if that has room.
-func (a *bucketArray[K, V]) move(from, slot, to uint) {
-	if a.add(to, a.word(from).tag(slot), a.at(from, slot)) {
-		a.remove(from, slot)
+// newArrays allocates the arrays of a shard whose slots have the type S.
+func newArrays[S any](buckets int) (tags, slots unsafe.Pointer) {
+	if buckets == 1 {
+		both := new(struct {
+			tags  tagWord
+			slots [bucketSlots]S
+		})
+		return unsafe.Pointer(&both.tags), unsafe.Pointer(&both.slots)
 	}
+	return unsafe.Pointer(&make([]tagWord, buckets)[0]), unsafe.Pointer(&make([]S, buckets*bucketSlots)[0])
+}
+
+func (a *arrays) mask() uint { return uint(a.last) }
+func (a *arrays) slots() int { return int(a.last+1) * bucketSlots }
+func (a *arrays) span() int  { return 1 << a.depth }
+
+func (a *arrays) word(bucket uint) *tagWord { return (*tagWord)(unsafe.Add(a.tags, bucket*8)) }
+func (a *arrays) words() []tagWord          { return unsafe.Slice((*tagWord)(a.tags), a.last+1) }
+
+// slot returns the address of a slot, given their size.
+func (a *arrays) slot(bucket, slot uint, size uintptr) unsafe.Pointer {
+	return unsafe.Add(a.pairs, uintptr(bucket*bucketSlots+slot)*size)
+}
+
+// preload reads from a bucket's slots and drops the result. The address does
+// not depend on the tags, so a processor that expects a match fetches slots and
+// tags together. The read is atomic only so that the compiler keeps it.
+func (a *arrays) preload(bucket uint, slotSize uintptr) {
+	// Eight slots of any size are a multiple of 8 bytes, so this is aligned.
+	if slotSize != 0 {
+		atomic.LoadUint32((*uint32)(a.slot(bucket, 0, slotSize)))
+	}
+}
+
+// pairIn returns the entry in the occupied slot that has the given address.
+func (*shard[K, V]) pairIn(slot unsafe.Pointer) *pair[K, V] {
+	if max(unsafe.Sizeof(*new(K)), unsafe.Sizeof(*new(V))) > maxInline {
+		return *(**pair[K, V])(slot)
+	}
+	return (*pair[K, V])(slot)
+}
+
+// at returns the entry in an occupied slot.
+func (s *shard[K, V]) at(bucket, slot uint) *pair[K, V] {
+	if max(unsafe.Sizeof(*new(K)), unsafe.Sizeof(*new(V))) > maxInline {
+		return *(**pair[K, V])(s.slot(bucket, slot, unsafe.Sizeof(s.pairs)))
+	}
+	return (*pair[K, V])(s.slot(bucket, slot, unsafe.Sizeof(pair[K, V]{})))
+}
+
+// claim gives a free slot a tag, and returns its pair for the caller to fill.
+func (s *shard[K, V]) claim(bucket, slot uint, tag uint64) (p *pair[K, V]) {
+	inlined(func() {
+		if max(unsafe.Sizeof(p.key), unsafe.Sizeof(p.value)) > maxInline {
+			p = new(pair[K, V])
+			*(**pair[K, V])(s.slot(bucket, slot, unsafe.Sizeof(p))) = p
+		} else {
+			p = (*pair[K, V])(s.slot(bucket, slot, unsafe.Sizeof(*p)))
+		}
+		w := s.word(bucket)
+		*w = w.with(slot, tag)
+	})
+	return p
+}
+
+// copySlot copies one slot to another, given their addresses.
+func (*shard[K, V]) copySlot(to, from unsafe.Pointer) {
+	if max(unsafe.Sizeof(*new(K)), unsafe.Sizeof(*new(V))) > maxInline {
+		*(**pair[K, V])(to) = *(**pair[K, V])(from)
+	} else {
+		*(*pair[K, V])(to) = *(*pair[K, V])(from)
+	}
+}
+
+// zeroSlot lets go of whatever the slot at an address points to.
+func (*shard[K, V]) zeroSlot(slot unsafe.Pointer) {
+	if max(unsafe.Sizeof(*new(K)), unsafe.Sizeof(*new(V))) > maxInline {
+		*(**pair[K, V])(slot) = nil
+	} else {
+		*(*pair[K, V])(slot) = pair[K, V]{}
+	}
+}
+
+// move takes an entry to the first free slot of its other bucket.
+func (s *shard[K, V]) move(from, slot, to uint) {
+	source, target := s.word(from), s.word(to)
+	free, address := target.free().first(), s.slot(from, slot, s.slotSize())
+	*source, *target = source.without(slot), target.with(free, source.tag(slot))
+	s.copySlot(s.slot(to, free, s.slotSize()), address)
+	s.zeroSlot(address)
 }
 
 // kickOne tries to free a slot in a full bucket with a single move. It is the
 // first level of kickPath, which nearly always suffices.
-func (a *bucketArray[K, V]) kickOne(bucket uint) bool {
-	w := *a.word(bucket)
+func (s *shard[K, V]) kickOne(bucket uint) bool {
+	w := *s.word(bucket)
 	for slot := range uint(bucketSlots) {
-		if to := otherBucket(bucket, w.tag(slot), a.mask); a.word(to).free() != 0 {
-			a.move(bucket, slot, to)
+		if to := otherBucket(bucket, w.tag(slot), s.mask()); s.word(to).free() != 0 {
+			s.move(bucket, slot, to)
 			return true
 		}
 	}
 	return false
 }
 
-// A shard is a cuckoo table that holds the keys whose hashes lie in one range.
-type shard[K comparable, V any] struct {
-	bucketArray[K, V]
-	first, last uint64 // the range, inclusive
-
-	// overflow holds, by hash, the entries for which no slot could be freed and
-	// growing would not have helped. No chain is empty. It is nearly always nil.
-	overflow map[uint64][]pair[K, V]
-
-	// pins counts the iterations that are inside the shard. While there are
-	// any, no entry may change slots: the map goes on with a copy instead. It is
-	// atomic because iterating is a read, which goroutines may do together.
-	pins atomic.Int32
-
-	// retired is set once the map has replaced the shard, which never changes
-	// again. Only iterations still hold it.
-	retired bool
+// used counts the occupied slots, by reading every tag.
+func (a *arrays) used() int {
+	n := 0
+	for _, w := range a.words() {
+		n += w.used().len()
+	}
+	return n
 }
 
-func newShard[K comparable, V any](buckets int, first, last uint64) *shard[K, V] {
-	return &shard[K, V]{
-		bucketArray: bucketArray[K, V]{
-			tags:  unsafe.Pointer(&make([]tagWord, buckets)[0]),
-			pairs: unsafe.Pointer(&make([]pair[K, V], buckets*bucketSlots)[0]),
-			mask:  uint(buckets - 1),
-		},
-		first: first,
-		last:  last,
+func (s *shard[K, V]) boxes() []*pair[K, V] { return unsafe.Slice((**pair[K, V])(s.pairs), s.slots()) }
+func (s *shard[K, V]) inline() []pair[K, V] { return unsafe.Slice((*pair[K, V])(s.pairs), s.slots()) }
+
+func (s *shard[K, V]) clear() {
+	if clear(s.words()); s.boxed() {
+		clear(s.boxes())
+	} else {
+		clear(s.inline())
 	}
 }
 
-func (s *shard[K, V]) clone() *shard[K, V] {
-	c := newShard[K, V](int(s.mask+1), s.first, s.last)
-	copy(c.allTags(), s.allTags())
-	copy(c.allPairs(), s.allPairs())
-	for hash, chain := range s.overflow {
-		c.setChain(hash, slices.Clone(chain))
+func (s *shard[K, V]) clone() shard[K, V] {
+	c := newShard[K, V](int(s.last + 1))
+	c.depth, c.spilled = s.depth, s.spilled
+	if copy(c.words(), s.words()); !s.boxed() {
+		copy(c.inline(), s.inline())
+		return c
 	}
-	return c
-}
-
-// setChain replaces the overflow entries that have the given hash.
-func (s *shard[K, V]) setChain(hash uint64, chain []pair[K, V]) {
-	if len(chain) == 0 {
-		delete(s.overflow, hash)
-		return
-	}
-	if s.overflow == nil {
-		s.overflow = make(map[uint64][]pair[K, V])
-	}
-	s.overflow[hash] = chain
-}
-
-// findOverflow returns the overflow entry of key, or nil.
-func (s *shard[K, V]) findOverflow(hash uint64, key K) *pair[K, V] {
-	chain := s.overflow[hash]
-	for i := range chain {
-		if chain[i].key == key {
-			return &chain[i]
+	for i, p := range s.boxes() {
+		if p != nil {
+			c.boxes()[i] = new(*p)
 		}
 	}
-	return nil
-}
-
-// deleteOverflow removes the overflow entry of key, if there is one.
-func (s *shard[K, V]) deleteOverflow(hash uint64, key K) bool {
-	p := s.findOverflow(hash, key)
-	if p == nil {
-		return false
-	}
-	chain := s.overflow[hash]
-	last := len(chain) - 1
-	*p, chain[last] = chain[last], pair[K, V]{}
-	s.setChain(hash, chain[:last])
-	return true
+	return c
 }

@@ -1,9 +1,6 @@
 package cuckoo
 
-import (
-	"math/bits"
-	"runtime"
-)
+import "math/bits"
 
 // This file holds the arithmetic on tags that Map and ConcurrentMap share. A
 // hash is spent like this:
@@ -68,14 +65,7 @@ func (w tagWord) without(i uint) tagWord { return w &^ (0xff << (i * 8 & 63)) }
 type slotSet uint64
 
 // first returns the lowest slot of a set that is not empty.
-func (s slotSet) first() uint {
-	if runtime.GOARCH == "amd64" {
-		// The bit scan of baseline amd64 is microcoded on many AMD processors.
-		// Instead, the lowest bit shifts its own number to the top of a constant.
-		return uint(uint64(s&-s) >> 7 * 0x0020406080a0c0e0 >> 61)
-	}
-	return uint(bits.TrailingZeros64(uint64(s))) >> 3
-}
+func (s slotSet) first() uint { return uint(bits.TrailingZeros64(uint64(s))) >> 3 }
 
 // rest returns s without its lowest slot.
 func (s slotSet) rest() slotSet { return s & (s - 1) }
@@ -93,8 +83,9 @@ const kickSearchBuckets = 256
 // it calls move for each, the last one first, so that every move has a free
 // slot to go to. If it finds no chain it has moved nothing.
 //
-// slots is the set of slots that a bucket has, and mask+1 the bucket count.
-func kickPath(first, second, mask uint, slots slotSet,
+// slots is the set of slots that a bucket has, and mask+1 the bucket count. It
+// expands at most limit full buckets.
+func kickPath(first, second, mask uint, slots slotSet, limit int,
 	tags func(bucket uint) tagWord, move func(from, slot, to uint),
 ) (bucket uint, ok bool) {
 	// A step is a full bucket, reached by the entry in a slot of an earlier step.
@@ -105,7 +96,7 @@ func kickPath(first, second, mask uint, slots slotSet,
 	}
 	const roots = 2
 	queue := [kickSearchBuckets]step{{bucket: uint16(first)}, {bucket: uint16(second)}}
-	for head, tail := 0, roots; head < tail; head++ {
+	for head, tail := 0, roots; head < min(tail, limit); head++ {
 		from := uint(queue[head].bucket)
 		word := tags(from)
 		for set := slots; set != 0; set = set.rest() {

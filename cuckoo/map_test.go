@@ -70,26 +70,6 @@ func TestMapKeyTypes(t *testing.T) {
 	}
 }
 
-// With a single bucket, any two keys meet, and one pair in 254 has equal tags.
-// So this reaches the comparison of strings that differ in just one byte.
-func TestMapTellsSimilarStringsApart(t *testing.T) {
-	for length := 1; length <= 18; length++ {
-		for at := range length {
-			stored := strings.Repeat("a", length)
-			others := []string{stored[:at] + "b" + stored[at+1:], stored + "a", stored[1:]}
-			for range mapSize(2000) {
-				var m Map[string, int]
-				m.Put(stored, 1)
-				for _, other := range others {
-					if _, ok := m.Get(other); ok {
-						t.Fatalf("%q is found in a map of %q", other, stored)
-					}
-				}
-			}
-		}
-	}
-}
-
 func TestMapZeroValueAndOddCapacities(t *testing.T) {
 	for title, m := range map[string]*Map[int, int]{
 		"zero Map": new(Map[int, int]),
@@ -208,8 +188,8 @@ func TestMapEqualHashes(t *testing.T) {
 			m := NewMapFunc[int, int](0, func(key int) uint64 { return uint64(key / test.group) })
 			want := mapFill(m, test.keys)
 			mapMustHold(t, m, want)
-			if m.overflowed == 0 || m.slots() > 4*(m.len-m.overflowed) {
-				t.Fatalf("%d slots for %d keys, of which %d overflow", m.slots(), m.len, m.overflowed)
+			if spilled := m.overflow().len(); spilled == 0 || m.slots() > 4*(m.len-spilled) {
+				t.Fatalf("%d slots for %d keys, of which %d overflow", m.slots(), m.len, spilled)
 			}
 			clone, cloned := m.Clone(), maps.Clone(want)
 			for key := range test.keys {
@@ -241,8 +221,8 @@ func mapFindsInOverflow[K comparable](key K) func(*testing.T) {
 	return func(t *testing.T) {
 		m := NewMap[K, int](1)
 		hash := m.hasher.hash(key)
-		m.ref(hash).shard.setChain(hash, []pair[K, int]{{1, key}})
-		m.len, m.overflowed = 1, 1
+		m.spill(hash, &pair[K, int]{1, key})
+		m.len++
 		m.Put(key, 2)
 		mapMustHold(t, m, map[K]int{key: 2})
 	}

@@ -84,7 +84,7 @@ func (h *tableHasher[K]) hashTypes(v reflect.Value) (sum uint64) {
 	switch v.Kind() {
 	case reflect.Interface:
 		if !v.IsNil() {
-			sum = maphash.Comparable(h.seed, v.Elem().Type()) + h.hashTypes(v.Elem())
+			sum = maphash.Comparable(processSeed, v.Elem().Type()) + h.hashTypes(v.Elem())
 		}
 	case reflect.Array:
 		if tableHoldsInterface(v.Type()) {

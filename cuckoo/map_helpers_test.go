@@ -8,61 +8,9 @@ import (
 	"runtime"
 	"testing"
 
+	"github.com/hashindex/hashindex/internal/invariants"
 	"github.com/hashindex/hashindex/testkit"
 )
-
-// check returns an error if any invariant of m is broken.
-func (m *Map[K, V]) check() error {
-	stored, overflowed, next := 0, 0, uint64(0)
-	for i, r := range m.dir {
-		if r.bucketArray != r.shard.bucketArray || r.shard.retired {
-			return fmt.Errorf("directory element %d is stale", i)
-		}
-		if dirStart(i, len(m.dir)) < r.shard.first || dirStart(i+1, len(m.dir))-1 > r.shard.last {
-			return fmt.Errorf("directory element %d is outside its shard's range", i)
-		}
-	}
-	for s := range shardsOf(m.dir) {
-		if s.first != next {
-			return fmt.Errorf("a shard starts at %#x, want %#x", s.first, next)
-		}
-		next = s.last + 1
-		for i := range s.allPairs() {
-			bucket, slot := uint(i/bucketSlots), uint(i%bucketSlots)
-			p, tag := s.at(bucket, slot), s.word(bucket).tag(slot)
-			if tag == 0 {
-				if !reflect.ValueOf(p).Elem().IsZero() {
-					return fmt.Errorf("a free slot holds %v", *p)
-				}
-				continue
-			}
-			stored++
-			if m.find(m.hasher.hash(p.key), p.key) != p {
-				return fmt.Errorf("key %v is misplaced or repeated", p.key)
-			}
-		}
-		for hash, chain := range s.overflow {
-			if len(chain) == 0 || hash < s.first || hash > s.last {
-				return fmt.Errorf("the chain of hash %#x is empty or misplaced", hash)
-			}
-			overflowed += len(chain)
-		}
-	}
-	if next != 0 || stored+overflowed != m.len || overflowed != m.overflowed {
-		return fmt.Errorf("found %d+%d entries up to hash %#x; len is %d and overflowed %d",
-			stored, overflowed, next, m.len, m.overflowed)
-	}
-	return nil
-}
-
-// slots returns the number of slots in all shards.
-func (m *Map[K, V]) slots() int {
-	n := 0
-	for s := range shardsOf(m.dir) {
-		n += s.slots()
-	}
-	return n
-}
 
 // mapMustHold fails t unless m is sound and has exactly the entries of want.
 func mapMustHold[K, V comparable](t *testing.T, m *Map[K, V], want map[K]V) {
@@ -115,6 +63,13 @@ func mapSize(n int) int {
 		return n / 10
 	}
 	return n
+}
+
+// mapSkipIfChecked skips a test that counts work, to which the checks would add.
+func mapSkipIfChecked(t *testing.T) {
+	if invariants.Enabled {
+		t.Skip("the invariants tag adds work")
+	}
 }
 
 // mapHeapBytes returns the live heap that the result of build holds.
