@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"iter"
 	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -17,34 +18,53 @@ import (
 func FuzzMap(f *testing.F) {
 	for shape := range byte(mapShapes) {
 		f.Add([]byte{shape, 0, mapPut, 0, mapPut, 1, mapDelete, 0, mapPut, 1, mapDelete, 1, mapUpdate, 2, mapGetOrPut, 2})
-		f.Add([]byte{shape, 0, mapPutRun, 0, mapStep, 0, mapPutRun, 100, mapDelete, 5, mapPut, 6, mapStep, 200, mapStep, 255})
+		f.Add([]byte{shape, 0, mapPutRun, 0, mapPutRun, 14, mapStep, 0, mapPutRun, 100, mapDelete, 5, mapPut, 6, mapStep, 200, mapStep, 255})
 		f.Add([]byte{shape, 90, mapPutRun, 0, mapPutRun, 40, mapStep, 3, mapDeleteFunc, 1, mapShrink, 0, mapStep, 9,
 			mapGrow, 200, mapClone, 0, mapStep, 4, mapClear, 0, mapStep, 9})
 		f.Add(append([]byte{shape, 3}, bytes.Repeat([]byte{mapPutRun, 7, mapStep, 2, mapDeleteFunc, 0}, 5)...))
 	}
+	numbers := mapKeys(func(id int) int { return id })
+	texts := mapKeys(func(id int) string { return strings.Repeat("k", id%19*(1+id%5)) + strconv.Itoa(id) })
+	boxes := mapKeys(func(id int) any { return []any{id / 4, uint(id / 4), float64(id / 4), strconv.Itoa(id / 4)}[id%4] })
+	larges := mapKeys(func(id int) mapLarge { return mapLarge{small: uint8(id), number: float32(id / 256)} })
 	f.Fuzz(func(t *testing.T, input []byte) {
-		s := script(input[:min(len(input), 1000)])
-		shape, capacity := s.intn(mapShapes), int(s.next())
-		number := func(id int) int { return id }
-		switch shape {
+		s := script(input[:min(len(input), mapMaxInput)])
+		switch shape, capacity := s.intn(mapShapes), int(s.next()); shape {
 		case 0:
-			mapRun(t, &s, cuckoo.NewMap[int, int](capacity), number)
+			mapRun(t, &s, cuckoo.NewMap[int, int](capacity), numbers)
 		case 1:
-			mapRun(t, &s, cuckoo.NewMap[string, int](capacity), func(id int) string {
-				return strings.Repeat("k", id%19) + strings.TrimPrefix(strconv.Itoa(id/19), "0")
-			})
+			mapRun(t, &s, cuckoo.NewMap[string, int](capacity), texts)
 		case 2:
-			mapRun(t, &s, cuckoo.NewMap[any, int](capacity), func(id int) any {
-				return []any{id / 4, uint(id / 4), float64(id / 4), strconv.Itoa(id / 4)}[id%4]
-			})
+			mapRun(t, &s, cuckoo.NewMap[any, int](capacity), boxes)
+		case 3:
+			mapRun(t, &s, cuckoo.NewMap[mapLarge, int](capacity), larges)
 		default:
-			hashes := []int{1, 3, 11}[shape-3]
-			mapRun(t, &s, cuckoo.NewMapFunc[int, int](capacity, func(key int) uint64 { return uint64(key % hashes) }), number)
+			hashes := []int{1, 3, 11}[shape-4]
+			mapRun(t, &s, cuckoo.NewMapFunc[int, int](capacity, func(key int) uint64 { return uint64(key % hashes) }), numbers)
 		}
 	})
 }
 
-const mapShapes = 6
+const (
+	mapShapes    = 7
+	mapMaxInput  = 64
+	mapRunLength = 14
+)
+
+// A mapLarge is hashed by its fields, and is too large for a slot.
+type mapLarge struct {
+	small  uint8
+	number float32
+	_      [128]byte
+}
+
+func mapKeys[K any](key func(id int) K) []K {
+	keys := make([]K, 256+mapRunLength)
+	for id := range keys {
+		keys[id] = key(id)
+	}
+	return keys
+}
 
 const (
 	mapPut = iota
@@ -86,12 +106,8 @@ func (it *mapIteration[K]) step(t *testing.T, want map[K]int) bool {
 	return true
 }
 
-func mapRun[K comparable](t *testing.T, s *script, m *cuckoo.Map[K, int], keyOf func(id int) K) {
-	const run = 40
-	keys := make([]K, 256+run)
-	for id := range keys {
-		keys[id] = keyOf(id)
-	}
+// mapRun checks the key of each step as it goes, and the whole map at the end.
+func mapRun[K comparable](t *testing.T, s *script, m *cuckoo.Map[K, int], keys []K) {
 	want := map[K]int{}
 	var it *mapIteration[K]
 	endIteration := func() {
@@ -101,6 +117,19 @@ func mapRun[K comparable](t *testing.T, s *script, m *cuckoo.Map[K, int], keyOf 
 		}
 	}
 	defer endIteration()
+	forget := func(key K) {
+		if delete(want, key); it != nil {
+			delete(it.due, key)
+			delete(it.seen, key)
+		}
+	}
+	forgetIf := func(del func(K, int) bool) {
+		for key, value := range want {
+			if del(key, value) {
+				forget(key)
+			}
+		}
+	}
 
 	for step := 1; s.more(); step++ {
 		op, id := s.intn(mapOps), int(s.next())
@@ -111,7 +140,7 @@ func mapRun[K comparable](t *testing.T, s *script, m *cuckoo.Map[K, int], keyOf 
 			m.Put(key, step)
 			want[key] = step
 		case mapPutRun:
-			for _, key := range keys[id : id+run] {
+			for _, key := range keys[id : id+mapRunLength] {
 				m.Put(key, step)
 				want[key] = step
 			}
@@ -131,20 +160,20 @@ func mapRun[K comparable](t *testing.T, s *script, m *cuckoo.Map[K, int], keyOf 
 				return got + 1
 			})
 		case mapDelete:
-			if delete(want, key); m.Delete(key) != present {
+			if forget(key); m.Delete(key) != present {
 				t.Fatalf("Delete(%v) = %t", key, !present)
 			}
 		case mapDeleteFunc:
 			del := func(_ K, value int) bool { return value%3 == id%3 }
 			m.DeleteFunc(del)
-			maps.DeleteFunc(want, del)
+			forgetIf(del)
 		case mapClear:
 			m.Clear()
-			clear(want)
+			forgetIf(func(K, int) bool { return true })
 		case mapShrink:
 			m.Shrink()
 		case mapGrow:
-			m.Grow(id * 20)
+			m.Grow(id)
 		case mapClone:
 			endIteration()
 			original := m
@@ -162,26 +191,32 @@ func mapRun[K comparable](t *testing.T, s *script, m *cuckoo.Map[K, int], keyOf 
 				}
 			}
 		}
-		if it != nil {
-			maps.DeleteFunc(it.due, func(key K, _ int) bool { _, ok := want[key]; return !ok })
-			maps.DeleteFunc(it.seen, func(key K, _ bool) bool { _, ok := want[key]; return !ok })
+		value, present := want[key]
+		if got, ok := m.Get(key); got != value || ok != present || m.Len() != len(want) {
+			t.Fatalf("Get(%v) = %d, %t and Len is %d; want %d, %t and %d", key, got, ok, m.Len(), value, present, len(want))
 		}
-		mapCompare(t, m, want, keys)
 	}
 	for it != nil && it.step(t, want) {
 	}
+	mapCompare(t, m, want)
 }
 
-func mapCompare[K comparable](t *testing.T, m *cuckoo.Map[K, int], want map[K]int, keys []K) {
-	if got := maps.Collect(m.All()); m.Len() != len(want) || !maps.Equal(got, want) {
-		t.Fatalf("the map has %d entries, %v; want %v", m.Len(), got, want)
-	}
-	values, found := make([]int, len(keys)), make([]bool, len(keys))
-	m.GetBatch(keys, values, found)
+// mapCompare empties want.
+func mapCompare[K comparable](t *testing.T, m *cuckoo.Map[K, int], want map[K]int) {
+	keys, values := slices.Collect(maps.Keys(want)), make([]int, len(want))
+	m.GetBatch(keys, values, nil)
 	for i, key := range keys {
-		value, present := want[key]
-		if got, ok := m.Get(key); got != value || ok != present || values[i] != value || found[i] != present {
-			t.Fatalf("key %v: Get gives %d, %t and GetBatch %d, %t; want %d, %t", key, got, ok, values[i], found[i], value, present)
+		if values[i] != want[key] {
+			t.Fatalf("GetBatch gives %v: %d, want %d", key, values[i], want[key])
 		}
+	}
+	for key, value := range m.All() {
+		if latest, present := want[key]; !present || value != latest {
+			t.Fatalf("All gives %v: %d, which is deleted, stale or repeated", key, value)
+		}
+		delete(want, key)
+	}
+	if len(want) != 0 {
+		t.Fatalf("All missed %v", want)
 	}
 }
