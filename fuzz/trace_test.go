@@ -18,6 +18,7 @@ var traceConfigs = []workload.TraceConfig{
 	{}, {Format: workload.CSV}, {Format: workload.TSV}, {Format: workload.Lines}, {Format: workload.JSONLines},
 	{Format: workload.AccessLog}, {Format: workload.OracleGeneral}, {Key: "2", Time: "1", Size: "3"}, {Group: 7},
 	{Key: "a.b", TimeFormat: "days"}, {Delimiter: "space", TimeFormat: "dmy"}, {Encoding: "utf-16", Queries: 2},
+	{Format: "arc"},
 }
 
 // traceQueries replays w, checks what holds for every workload, and returns
@@ -67,6 +68,8 @@ func FuzzTrace(f *testing.F) {
 		`{"timestamp": 1e3, "hash_ids": [1, "\u00e9", 1], "a": {"b": [2]}, "size": [1, 2, 3]}` + "\n[4]",
 		`h - - [10/Oct/2000:13:55:36 -0700] "GET /a HTTP/1.0" 200 10 "-" "x"`,
 		"\x01\x00\x00\x00abcdefgh\x10\x00\x00\x00\xff\xff\xff\xff\xff\xff\xff\xff",
+		"#Fields: date time cs-uri-stem\nDec 31 23:59:59 /a\n#Fields: cs-host url op_count\na.b /b 3\n",
+		`Mar  1 10:00:00 a.b:1 c - - [1] 200 - 4 5 GET "/a" 9 bytes` + "\n" + `x F {"log":"a=1 path=\"/\" b=2\n"}`,
 		"5 a 6\nMon Jan 2 15:04:05 2006 b 7\n",
 		"\xff\xfek\x00e\x00y\x00\n\x001\x00",
 		"\x28\xb5\x2f\xfd\x00\x00\x11\x00\x00a\n",

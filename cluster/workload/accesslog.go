@@ -5,77 +5,54 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-
-	"github.com/hashindex/hashindex/internal/textio"
 )
 
-var errNotLog = errors.New(`it is not like 'host - - [time] "GET /path HTTP/1.1" 200 1234'; --format names another kind of trace`)
+var errNotLog = errors.New(`it has no request and status, as in 'host - - [time] "GET /path HTTP/1.1" 200 1234'; --format names another kind of trace`)
 
-// logLine is what we use of: host ident user [time] "request" status size ...
-type logLine struct{ time, request, size []byte }
-
-func splitLogLine(text []byte) (l logLine, ok bool) {
-	head, rest, ok := bytes.Cut(text, []byte(`] "`))
-	open := bytes.LastIndex(head, []byte(" ["))
-	if !ok || open < 0 {
-		return l, false
-	}
-	l.time = head[open+2:]
-	// Some servers do not escape quotes: the request ends where a status follows one.
-	for end := 0; ; end++ {
-		i := bytes.Index(rest[end:], []byte(`" `))
-		if i < 0 {
-			return l, false
-		}
-		end += i
-		status, tail, _ := bytes.Cut(rest[end+2:], []byte(" "))
-		if _, ok := parseDigits(status); ok && len(status) == 3 || string(status) == "-" {
-			size, _, _ := bytes.Cut(tail, []byte(" "))
-			l.request, l.size = rest[:end], textio.Trim(size)
-			_, ok := parseDigits(l.size)
-			merged := bytes.Contains(l.request, []byte(`] "`)) // a line cut short, and the next
-			return l, (ok || string(l.size) == "-") && !merged
-		}
-	}
+// isLog reports whether the sample is of a log. One request in quotes is enough,
+// since a server may say much as it starts.
+func (s sample) isLog() bool {
+	var l logLine
+	return s.share(func(text []byte) bool { return l.parse(text) && l.quoted }) > 0 || s.share(l.parse) > 0.25
 }
 
-// target returns what the request asks for, which old logs may give with spaces
-// in it or with no protocol after it.
-func (l logLine) target() ([]byte, bool) {
-	method, target, _ := bytes.Cut(l.request, []byte(" "))
-	if i := bytes.LastIndex(target, []byte(" HTTP/")); i >= 0 {
-		target = target[:i]
-	}
-	target = textio.Trim(target)
-	isWord := !bytes.ContainsFunc(method, func(r rune) bool { return r < 'A' || r > 'Z' })
-	return target, len(method) > 0 && isWord && len(target) > 0
-}
-
-// readLog reads the common log format, and any that adds fields at its end.
-func readLog(b *builder, src *source) error {
-	key := strings.ToLower(b.cfg.Key)
-	switch {
+// suitsLog reports whether the settings name nothing that only a table has.
+func (c TraceConfig) suitsLog() error {
+	switch key := strings.ToLower(c.Key); {
 	case key != "" && key != "url" && key != "path":
-		return fmt.Errorf("in an access log, --key is url, or path to drop the query string, not %.40q", b.cfg.Key)
-	case b.cfg.Size != "" && b.cfg.Size != none, b.cfg.Time != "" && b.cfg.Time != none:
+		return fmt.Errorf("in an access log, --key is url, or path to drop the query string, not %.40q", c.Key)
+	case c.Size != "" && c.Size != none, c.Time != "" && c.Time != none:
 		return errors.New("in an access log, --size and --time can only be none")
 	}
-	r := record{keys: make([][]byte, 1), sizes: make([][]byte, 1)}
+	return nil
+}
+
+// readLog reads a server's log of requests, and passes over its other lines.
+func readLog(b *builder, src *source) error {
+	if err := b.cfg.suitsLog(); err != nil {
+		return err
+	}
+	dropQuery := strings.EqualFold(b.cfg.Key, "path")
+	r := record{keys: make([][]byte, 1)}
+	var request logLine
 	for l := range src.all() {
-		fields, ok := splitLogLine(l.text)
-		target, isRequest := fields.target()
 		var err error
 		switch {
-		case !ok || isComment(l.text):
-			err = b.skipText(l, errNotLog)
-		case !isRequest:
-			err = b.skip(l.number, fmt.Errorf("the request %.40q is not a method and a path", fields.request))
-		default:
-			if key == "path" {
-				target, _, _ = bytes.Cut(target, []byte("?"))
+		case isComment(l.text):
+			b.notes.count(commentLines, l.number)
+		case request.parse(l.text):
+			if dropQuery {
+				request.target, _, _ = bytes.Cut(request.target, []byte("?"))
 			}
-			r.line, r.keys[0], r.sizes[0], r.time = l.number, target, fields.size, fields.time
+			r.line, r.keys[0], r.site, r.sizes, r.time = l.number, request.target, request.site, r.sizes[:0], request.time
+			if request.size != nil {
+				r.sizes = append(r.sizes, request.size)
+			}
 			err = b.add(&r)
+		case bytes.Contains(request.letters, []byte("TQ")) || bytes.Contains(request.letters, []byte("TR")) || bytes.Contains(l.text, []byte(`] "GET `)):
+			err = b.skip(l.number, errNotLog) // it starts as a request's line does
+		default:
+			err = b.pass(l.number, errNotLog)
 		}
 		if err != nil {
 			return err

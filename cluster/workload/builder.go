@@ -16,6 +16,9 @@ import (
 // errEnough stops a reader once it has given TraceConfig.Queries requests.
 var errEnough = errors.New("enough queries")
 
+// maxPreamble is how many other lines may come before a log's first request.
+const maxPreamble = 1_000_000
+
 // builder turns the records of any format into a Workload.
 type builder struct {
 	cfg    TraceConfig
@@ -27,13 +30,15 @@ type builder struct {
 	broken *tally // nil until a line is skipped
 	total  int64  // of the sizes read, by which a row of totals is known
 
-	untimed int // the queries before the first that has a time
+	sized   bool  // whether the format itself gives DefaultSize
+	passed  error // why the first line that is no request is none
+	untimed int   // the queries before the first that has a time
 
 	// Scratch space for one record.
-	entry   entry
-	numbers []int64
-	text    []byte
-	seen    map[uint32]bool
+	entry     entry
+	numbers   []int64
+	text, key []byte
+	seen      map[uint32]bool
 }
 
 func newBuilder(cfg TraceConfig) *builder {
@@ -61,13 +66,15 @@ func (b *builder) skip(line int, cause error) error {
 	return nil
 }
 
-// skipText is skip for a line that may be a comment.
-func (b *builder) skipText(l line, cause error) error {
-	if isComment(l.text) {
-		b.notes.count(commentLines, l.number)
-		return nil
+// pass goes over a line that a log may hold beside its requests.
+func (b *builder) pass(line int, cause error) error {
+	if b.passed == nil {
+		b.passed = fmt.Errorf("line %d: %w", line, cause)
 	}
-	return b.skip(l.number, cause)
+	if b.notes.count(otherLines, line).count >= maxPreamble && b.w.Len() == 0 {
+		return fmt.Errorf("the first %d lines have no requests; %w", maxPreamble, b.passed)
+	}
+	return nil
 }
 
 func (b *builder) tooBroken() error {
@@ -77,7 +84,8 @@ func (b *builder) tooBroken() error {
 
 // add appends a query, or skips a broken record, which then leaves no trace.
 func (b *builder) add(r *record) error {
-	if err := b.check(r); err != nil {
+	count, err := b.check(r)
+	if err != nil {
 		return b.skip(r.line, err)
 	}
 	if len(b.numbers) == 1 && b.isTotal(r.keys[0], b.numbers[0]) {
@@ -86,13 +94,27 @@ func (b *builder) add(r *record) error {
 	}
 	at, timed := b.entry.time, !isBlank(r.time) && b.cfg.Time != none
 	if timed {
-		var err error
 		if at, err = b.times.parse(r, b.w.Len()); err != nil {
 			return b.skip(r.line, err)
 		}
 	}
 	b.setTime(at, timed, r.line)
 
+	for i := range count {
+		if r.run != nil && i > 0 {
+			block, _ := parseDigits(r.keys[0]) // check has vetted it
+			b.key = strconv.AppendUint(b.key[:0], block+1, 10)
+			r.keys[0] = b.key
+		}
+		if err := b.addQuery(r); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addQuery appends one query of a vetted record.
+func (b *builder) addQuery(r *record) error {
 	b.entry.segments = b.entry.segments[:0]
 	for i, key := range r.keys {
 		size := int64(noSize)
@@ -108,8 +130,34 @@ func (b *builder) add(r *record) error {
 	return b.commit()
 }
 
-// check vets the keys of r, and parses its sizes into b.numbers.
-func (b *builder) check(r *record) error {
+// check vets a record, and returns how many queries it stands for.
+func (b *builder) check(r *record) (count uint64, err error) {
+	if len(r.keys) == 1 && !isBlank(r.site) && bytes.HasPrefix(r.keys[0], []byte("/")) {
+		b.key = append(append(b.key[:0], r.site...), r.keys[0]...)
+		r.keys[0] = b.key
+	}
+	if err := b.checkKeysAndSizes(r); err != nil {
+		return 0, err
+	}
+	text := r.repeat
+	if r.run != nil {
+		if _, ok := parseDigits(r.keys[0]); !ok || len(r.keys[0]) > 18 {
+			return 0, fmt.Errorf("the first block, %.40q, is not a number", r.keys[0])
+		}
+		text = r.run
+	}
+	if isBlank(text) {
+		return 1, nil
+	}
+	count, _, ok := parseInteger(text)
+	if !ok || text[0] == '-' || count > maxRepeat {
+		return 0, fmt.Errorf("the count %.40q is not a whole number up to %d", text, maxRepeat)
+	}
+	return max(count, 1), nil
+}
+
+// checkKeysAndSizes vets the keys of r, and parses its sizes into b.numbers.
+func (b *builder) checkKeysAndSizes(r *record) error {
 	if len(r.keys) == 0 {
 		return errors.New("the list of keys is empty")
 	}
@@ -230,6 +278,9 @@ func (b *builder) finish() error {
 	if b.broken != nil && (b.broken.count > w.Len() || b.broken.count > max(3, w.Len()/4)) {
 		return b.tooBroken()
 	}
+	if w.Len() == 0 && b.passed != nil {
+		return fmt.Errorf("the trace has no requests; %w", b.passed)
+	}
 	if w.Len() == 0 {
 		return errors.New("the trace has no requests")
 	}
@@ -245,7 +296,7 @@ func (b *builder) finish() error {
 	fallback := cmp.Or(b.cfg.SegmentSize, b.cfg.DefaultSize, 1e6)
 	var unsized int
 	w.segments, unsized = b.keys.segments(fallback)
-	if unsized > 0 && b.cfg.SegmentSize == 0 && b.cfg.Size != none {
+	if unsized > 0 && !b.sized && b.cfg.SegmentSize == 0 && b.cfg.Size != none {
 		b.notes.remark("found no size for %d of %d keys, and used %v; --size names a column, and --segment-size sets all sizes",
 			unsized, len(w.segments), units.Size(fallback))
 	}

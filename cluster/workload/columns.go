@@ -2,71 +2,10 @@ package workload
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 )
-
-// A role is what a column is for.
-type role struct {
-	name  string
-	usual [][]string // headings, as heading.base has them; an earlier list beats a later
-}
-
-var (
-	keyRole = role{"key", [][]string{
-		{"key", "keys"},
-		{"cachekey", "segment", "segments", "segmentid", "segmentids", "object", "objectid", "objectkey", "objid", "hashids",
-			"url", "uri", "path", "requesturl", "requesturi", "requestpath", "csuristem", "file", "filename"},
-		{"id", "ids"},
-	}}
-	sizeRole = role{"size", [][]string{
-		{"size", "sizes"},
-		{"bytes", "objsize", "objectsize", "segmentsize", "filesize", "valuesize", "responsesize", "length",
-			"contentlength", "bytessent", "bodybytessent", "scbytes"},
-	}}
-	timeRole = role{"time", [][]string{
-		{"time", "timestamp"},
-		{"ts", "datetime", "unixtime", "epoch", "arrival", "arrivaltime", "eventtime", "clocktime", "timelocal", "timeiso8601"},
-		{"date"},
-	}}
-)
-
-// heading is the name of a column or a field.
-type heading struct {
-	text string // as written
-	base string // its letters and digits in lower case, without the unit
-	unit string // its last word, if that is a unit of size or time, as in "Time (ms)"
-}
-
-var (
-	wordBreak = regexp.MustCompile(`[^\pL\pN]+`)
-	camelHump = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})`)
-	sizeUnit  = regexp.MustCompile(`^([kmgt]i?b|b|bytes)$`)
-)
-
-func newHeading(text string) heading {
-	h := heading{text: text}
-	if len(text) > 200 {
-		return h
-	}
-	words := strings.Fields(strings.ToLower(wordBreak.ReplaceAllString(camelHump.ReplaceAllString(text, "$1 $2"), " ")))
-	if n := len(words) - 1; n > 0 && (timeUnits[words[n]] != 0 || sizeUnit.MatchString(words[n]) || words[n] == "utc") {
-		if h.base = strings.Join(words, ""); !sizeRole.knows(h.base) { // as it does sc-bytes
-			h.unit, words = words[n], words[:n]
-		}
-		if n > 1 && words[n-1] == "in" {
-			words = words[:n-1]
-		}
-	}
-	h.base = strings.Join(words, "")
-	return h
-}
-
-func (r role) knows(base string) bool {
-	return slices.ContainsFunc(r.usual, func(names []string) bool { return slices.Contains(names, base) })
-}
 
 // header is the headings of a table, or the fields that JSON objects have.
 type header []heading
@@ -82,13 +21,28 @@ func (h header) String() string {
 	return strings.Join(names, ", ")
 }
 
+// numbered lists a row that is no header, for the user to choose columns from.
+func (h header) numbered() string {
+	var text strings.Builder
+	for i, c := range h[:min(len(h), 20)] {
+		fmt.Fprintf(&text, "\n  %2d  %.60q", i+1, c.text)
+	}
+	return text.String()
+}
+
+// first returns the first column that fits r best, or -1.
+func (h header) first(r role) int {
+	if found := h.candidates(r, ""); len(found) > 0 {
+		return found[0]
+	}
+	return -1
+}
+
 // candidates returns the columns that fit r best, given the user's choice.
 func (h header) candidates(r role, choice string) []int {
 	var tests []func(heading) bool
 	if choice == "" {
-		for _, names := range r.usual {
-			tests = append(tests, func(c heading) bool { return slices.Contains(names, c.base) })
-		}
+		tests = r.tests()
 	} else {
 		want := newHeading(choice)
 		tests = append(tests,
@@ -128,7 +82,7 @@ func (h header) find(r role, choice string) (int, error) {
 	switch n := position(choice); {
 	case n >= 0 && n < len(h):
 		return n, nil
-	case len(found) == 1:
+	case len(found) == 1, len(found) > 1 && choice == "" && r.name != keyRole.name && !r.knows(h[found[0]].base):
 		return found[0], nil
 	case len(found) > 1:
 		return -1, fmt.Errorf("the %s could be column %d, %.40q, or column %d, %.40q; choose with --%[1]s",
@@ -142,7 +96,7 @@ func (h header) find(r role, choice string) (int, error) {
 }
 
 // columns says where the parts of a request are: from 0, or -1 for nowhere.
-type columns struct{ key, size, time, date int }
+type columns struct{ key, size, time, date, site, repeat, run int }
 
 // bind finds the columns in the header on a line, and takes the units it gives.
 func (b *builder) bind(h header, line int) (c columns, err error) {
@@ -164,7 +118,13 @@ func (b *builder) bind(h header, line int) (c columns, err error) {
 	if c.size >= 0 && strings.HasSuffix(h[c.size].unit, "b") && h[c.size].unit != "b" {
 		b.sizes.unit = h[c.size].unit
 	}
-	c.date = -1
+	c.date, c.site, c.repeat, c.run = -1, -1, h.first(repeatRole), h.first(runRole)
+	if b.cfg.Key == "" {
+		c.site = h.first(siteRole)
+	}
+	if i := slices.IndexFunc(h, func(c heading) bool { return c.base == "count" }); i >= 0 && c.repeat < 0 && i != c.size && i != c.key {
+		b.notes.remark("line %d: took each row for one request, whatever its %.40q; a column named repeat would say how many", line, h[i].text)
+	}
 	if c.time >= 0 {
 		if b.times.unit == 0 {
 			b.times.unit = timeUnits[h[c.time].unit]

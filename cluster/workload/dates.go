@@ -10,8 +10,8 @@ import (
 	"time"
 )
 
-// leapYear is for dates that have no year.
-const leapYear = 2000
+// firstYear is for times that have none.
+const firstYear = 2000
 
 // dateOrder says how to read 01/02/2024.
 type dateOrder string
@@ -23,7 +23,7 @@ const (
 
 var (
 	// What programs write, and so what long traces have.
-	quickLayouts = []string{time.RFC3339, "02/Jan/2006:15:04:05 -0700", "20060102T150405Z0700", time.DateTime, "2006-01-02T15:04:05"}
+	quickLayouts = []string{time.RFC3339, "02/Jan/2006:15:04:05 -0700", "20060102T150405Z0700", time.DateTime, "2006-01-02T15:04:05", "02/Jan/2006:15:04:05"}
 
 	// Any other time is split into a date, a clock, AM or PM, a zone and a late year.
 	timeParts = regexp.MustCompile(`^(?:(.{5,}?)(?:[Tt:_]|,? +))??` +
@@ -68,6 +68,33 @@ func parseAny(layouts []string, text string) (time.Time, bool) {
 	return time.Time{}, false
 }
 
+// years gives a year to dates that have none, as syslog's.
+type years struct {
+	days int        // from the start of firstYear to that of the current one
+	leap bool       // whether this one has shown a 29 February
+	last time.Month // of the last date
+}
+
+// place moves a time from year 0 to the current year, which ends when the months
+// start again.
+func (y *years) place(t time.Time) time.Time {
+	switch month := t.Month(); {
+	case y.last-month > 6:
+		if y.days += 365; y.leap {
+			y.days++
+		}
+		y.leap = false
+	case y.last == time.January && month == time.December: // a straggler
+		y.days -= 365
+	}
+	y.last, y.leap = t.Month(), y.leap || t.Month() == time.February && t.Day() == 29
+	days := y.days
+	if y.last > time.February && !y.leap {
+		days-- // firstYear has that day
+	}
+	return t.AddDate(firstYear, 0, days)
+}
+
 // shift moves the time of each query from one on, up to the next shift.
 type shift struct {
 	from int
@@ -88,6 +115,7 @@ type dateParser struct {
 	dateText string // the last date, and its midnight
 	midnight time.Time
 	clock    time.Duration // the last time that had no date, from the first midnight
+	years    years
 }
 
 func (p *dateParser) parse(text string, dateColumn []byte, line, query int) (time.Time, bool) {
@@ -118,7 +146,7 @@ func (p *dateParser) parse(text string, dateColumn []byte, line, query int) (tim
 	if !ok {
 		return time.Time{}, false
 	}
-	midnight := time.Date(leapYear, 1, 1, 0, 0, 0, 0, time.UTC)
+	midnight := time.Date(firstYear, 1, 1, 0, 0, 0, 0, time.UTC)
 	if date := cmp.Or(parts[1], string(dateColumn)); date != "" {
 		if midnight, ok = p.date(date+parts[11], line, query); !ok {
 			return time.Time{}, false
@@ -211,8 +239,8 @@ func (p *dateParser) date(text string, line, query int) (time.Time, bool) {
 			p.order, t, ok = dayFirst, other, true
 		}
 	}
-	if t.Year() == 0 {
-		t = t.AddDate(leapYear, 0, 0)
+	if ok && t.Year() == 0 {
+		t = p.years.place(t)
 	}
 	if !ok || !fitsNanoseconds(t) {
 		return time.Time{}, false

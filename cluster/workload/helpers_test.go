@@ -2,6 +2,8 @@ package workload
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +15,8 @@ func must[T any](value T, err error) T {
 	}
 	return value
 }
+
+func testdata(name string) []byte { return must(os.ReadFile(filepath.Join("testdata", name))) }
 
 // closing closes w when the test ends.
 func closing(t testing.TB, w *Workload) *Workload {

@@ -2,9 +2,11 @@ package workload
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -12,7 +14,10 @@ import (
 	"github.com/hashindex/hashindex/internal/textio"
 )
 
-var errNotJSON = errors.New("it is not one JSON object or list; --format names another kind of trace")
+var (
+	errNotJSON = errors.New("it is not one JSON object or list; --format names another kind of trace")
+	errOwnLine = errors.New("it is a message, with no key or no size; --key and --size name the fields")
+)
 
 // isIndentedJSON reports whether values spread over several lines.
 func isIndentedJSON(s sample) bool {
@@ -25,8 +30,9 @@ func isIndentedJSON(s sample) bool {
 }
 
 // readJSON reads a query from each line: an object, or a bare list of keys.
-func readJSON(b *builder, src *source, s sample) error {
+func readJSON(b *builder, src *source) error {
 	var j jsonReader
+	s := src.sample()
 	if isIndentedJSON(s) || bytes.HasPrefix(bytes.ReplaceAll(textio.Trim(s[0].text), []byte(" "), nil), []byte("[{")) {
 		return fmt.Errorf("line %d: the trace is JSON, but not one request a line; jq -c '.[]' converts one array, and jq -c '.' converts indented objects", s[0].number)
 	}
@@ -37,10 +43,16 @@ func readJSON(b *builder, src *source, s sample) error {
 	for l := range src.all() {
 		r.line = l.number
 		err := j.parse(&r, l.text)
-		if err != nil {
-			err = b.skipText(l, err)
-		} else {
+		switch {
+		case err == nil:
 			err = b.add(&r)
+		case isComment(l.text):
+			b.notes.count(commentLines, l.number)
+			err = nil
+		case errors.Is(err, errOwnLine) || err == errNotJSON && isProgramText(l.text):
+			err = b.pass(l.number, err)
+		default:
+			err = b.skip(l.number, err)
 		}
 		if err != nil {
 			return err
@@ -50,9 +62,12 @@ func readJSON(b *builder, src *source, s sample) error {
 }
 
 type jsonReader struct {
-	key, size, time, date string   // the names of the fields; "" for none
-	members               []member // of the current object
-	nested                []member // scratch
+	key, size, time, date, site, repeat string   // the names of the fields; "" for none
+	members                             []member // of the current object
+	nested                              []member // scratch
+
+	sized bool // whether requests have a size
+	whole bool // whether the key may be a whole request line
 }
 
 // validJSON returns the value on a line, without a comma after it.
@@ -61,33 +76,68 @@ func validJSON(text []byte) ([]byte, bool) {
 	return text, json.Valid(text)
 }
 
-// bind chooses among the fields of the objects in the sample.
-func (j *jsonReader) bind(b *builder, s sample) error {
-	var h header
-	first := 0
+// isMessage reports whether an object is what a logging library writes.
+func isMessage(members []member) bool {
+	return slices.ContainsFunc([]string{"msg", "message", "level", "severity"}, func(name string) bool { return valueOf(members, name) != nil })
+}
+
+// maxNesting is how deep in objects a field is found without being named.
+const maxNesting = 4
+
+// appendHeadings appends a heading for each value in an object, named by its path.
+func appendHeadings(h header, object []byte, prefix string, depth int) header {
+	for _, m := range appendMembers(nil, object) {
+		if name := prefix + string(m.name); m.value[0] == '{' && depth < maxNesting {
+			h = appendHeadings(h, m.value, name+".", depth+1)
+		} else if len(h) < maxColumns {
+			h = append(h, heading{text: name, example: unquoteJSON(m.value)})
+		}
+	}
+	return h
+}
+
+var ofRequest = regexp.MustCompile(`(?i)(method|status|status_?code)$`)
+
+// isJSONMessage reports whether a line is a message with no method or status.
+func isJSONMessage(text []byte) bool {
+	text, ok := validJSON(text)
+	return ok && text[0] == '{' && isMessage(appendMembers(nil, text)) &&
+		!slices.ContainsFunc(appendHeadings(nil, text, "", 1), func(c heading) bool { return ofRequest.MatchString(c.text) })
+}
+
+// fieldsOf returns the fields of the sample's objects, and the line of the first.
+// Messages may have a "file" or an "id" too, so they count only if asked for.
+func (j *jsonReader) fieldsOf(s sample, cfg TraceConfig, messagesToo bool) (h header, first int) {
 	seen := map[string]bool{}
 	for _, l := range s {
 		text, ok := validJSON(l.text)
-		if !ok || text[0] != '{' {
+		if !ok || text[0] != '{' || !messagesToo && isJSONMessage(text) {
 			continue
 		}
-		if first == 0 {
-			first = l.number
-		}
 		j.members = appendMembers(j.members[:0], text)
-		add := func(name string) {
-			if lower := strings.ToLower(name); !seen[lower] && len(h) < maxColumns {
-				seen[lower], h = true, append(h, newHeading(name))
-			}
-		}
-		for _, m := range j.members {
-			add(string(m.name))
-		}
-		for _, choice := range []string{b.cfg.Key, b.cfg.Size, b.cfg.Time} {
+		fields := appendHeadings(nil, text, "", 1)
+		for _, choice := range []string{cfg.Key, cfg.Size, cfg.Time} {
 			if j.lookUp(choice) != nil {
-				add(choice) // it may be the path of a nested field
+				fields = append(fields, heading{text: choice}) // it may lie deeper
 			}
 		}
+		first = cmp.Or(first, l.number)
+		for _, field := range fields {
+			if lower := strings.ToLower(field.text); !seen[lower] && len(h) < maxColumns {
+				c := newHeading(field.text)
+				c.example, seen[lower] = field.example, true
+				h = append(h, c)
+			}
+		}
+	}
+	return h, first
+}
+
+// bind chooses among the fields of the objects in the sample.
+func (j *jsonReader) bind(b *builder, s sample) error {
+	h, first := j.fieldsOf(s, b.cfg, false)
+	if len(h.candidates(keyRole, b.cfg.Key)) == 0 {
+		h, first = j.fieldsOf(s, b.cfg, true)
 	}
 	// A field that the sample lacks may still come later.
 	j.key, j.size, j.time = "key", "size", "time"
@@ -98,11 +148,12 @@ func (j *jsonReader) bind(b *builder, s sample) error {
 	if err != nil {
 		return err
 	}
-	for name, i := range map[*string]int{&j.key: c.key, &j.size: c.size, &j.time: c.time, &j.date: c.date} {
+	for name, i := range map[*string]int{&j.key: c.key, &j.size: c.size, &j.time: c.time, &j.date: c.date, &j.site: c.site, &j.repeat: c.repeat} {
 		if i >= 0 {
 			*name = h[i].text
 		}
 	}
+	j.sized, j.whole = c.size >= 0, strings.HasSuffix(strings.TrimSuffix(h[c.key].base, "line"), "request")
 	if j.key == "hash_ids" && j.time == "timestamp" && b.times.unit == 0 {
 		b.times.unit = time.Millisecond // the schema that Mooncake published
 	}
@@ -118,7 +169,11 @@ func (j *jsonReader) parse(r *record, text []byte) error {
 	j.members = j.members[:0]
 	if text[0] == '{' {
 		j.members = appendMembers(j.members, text)
-		if keys = j.lookUp(j.key); keys == nil {
+		keys = j.lookUp(j.key)
+		if (keys == nil || j.sized && j.lookUp(j.size) == nil) && isMessage(j.members) {
+			return errOwnLine
+		}
+		if keys == nil {
 			return fmt.Errorf("it has no field %.40q; --key names another", j.key)
 		}
 	}
@@ -126,7 +181,12 @@ func (j *jsonReader) parse(r *record, text []byte) error {
 	if !ok {
 		return fmt.Errorf("the key %.40q is not a string, a number or a list of them; --key names another field, as a.b if it is nested", keys)
 	}
-	r.sizes = r.sizes[:0]
+	if j.whole && len(r.keys) == 1 {
+		if target, ok := requestTarget(r.keys[0]); ok {
+			r.keys[0] = target
+		}
+	}
+	r.site, r.repeat, r.sizes = unquoteJSON(j.lookUp(j.site)), unquoteJSON(j.lookUp(j.repeat)), r.sizes[:0]
 	if sizes := j.lookUp(j.size); sizes != nil {
 		if r.sizes, ok = appendScalars(r.sizes, sizes); !ok {
 			r.sizes = append(r.sizes[:0], sizes) // null is blank, and the rest are reported

@@ -3,6 +3,7 @@ package workload
 import (
 	"bytes"
 	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -20,10 +21,14 @@ type layout struct {
 	at        int    // the index in the sample of the header, or else of the first full row
 	header    header // the fields of that line; nil if the sample is no table
 	named     bool   // whether that line is a header
+	w3c       bool   // whether directives may come among the rows
 }
 
 // survey finds the layout of a sample. The delimiter is 0 if it is not known.
 func survey(s sample, delimiter byte, cfg TraceConfig) layout {
+	if l := s.w3cLayout(delimiter); len(l.header) > 1 {
+		return l
+	}
 	delimiters := []byte{',', '\t', ';', '|', ' '}
 	if declared, ok := declaredDelimiter(s[0].text); ok && delimiter == 0 {
 		delimiter = declared
@@ -40,10 +45,60 @@ func survey(s sample, delimiter byte, cfg TraceConfig) layout {
 			return findFirstRow(s, d, width, cfg)
 		}
 	}
+	for _, d := range delimiters {
+		if s.isRagged(d, cfg) {
+			split := splitter{delimiter: d}
+			_ = split.split(s[0].text) // isRagged has split it
+			return layout{delimiter: d, header: split.header()}
+		}
+	}
 	if cfg.namesColumns() {
 		return findFirstRow(s, delimiters[0], 1, cfg)
 	}
 	return layout{}
+}
+
+// isRagged reports whether the sample is a table although its rows differ in
+// width: all have several fields, and a column has only numbers or is asked for.
+func (s sample) isRagged(delimiter byte, cfg TraceConfig) bool {
+	split := splitter{delimiter: delimiter}
+	several := func(text []byte) bool { return split.split(text) == nil && len(split.fields) > 1 }
+	if !several(s[0].text) || s.share(several) < 0.9 {
+		return false
+	}
+	for column := range 8 {
+		if s.share(func(text []byte) bool {
+			return several(text) && column < len(split.fields) && startsWithDigit(split.fields[column])
+		}) >= 0.9 {
+			return true
+		}
+	}
+	return position(cfg.Key) >= 0
+}
+
+// fieldsDirective starts the header of a W3C log, which may change at any line.
+const fieldsDirective = "#Fields:"
+
+var directive = regexp.MustCompile(`^#[A-Z][\w-]*:`)
+
+// w3cLayout returns the layout that a Fields directive above the rows gives.
+func (s sample) w3cLayout(delimiter byte) (l layout) {
+	for i, line := range s {
+		if names, ok := bytes.CutPrefix(line.text, []byte(fieldsDirective)); ok {
+			l = layout{delimiter: cmp.Or(delimiter, ' '), at: i, header: w3cHeader(names), named: true, w3c: true}
+		} else if line.text[0] != '#' {
+			if l.w3c && delimiter == 0 && bytes.Count(line.text, []byte("\t")) >= len(l.header)-1 {
+				l.delimiter = '\t'
+			}
+			break
+		}
+	}
+	return l
+}
+
+func w3cHeader(names []byte) header {
+	split := splitter{fields: bytes.Fields(names)}
+	return split.header()
 }
 
 // declaredDelimiter reads the line "sep=;" that tells Excel the delimiter.
@@ -82,7 +137,7 @@ func findHeader(s sample, delimiters []byte, cfg TraceConfig) layout {
 		split := splitter{delimiter: d}
 		usual, _ := s.width(d)
 		for i, l := range s[:min(len(s), maxTitleLines+1)] {
-			text := bytes.TrimPrefix(l.text, []byte("#Fields:"))
+			text := bytes.TrimPrefix(l.text, []byte(fieldsDirective))
 			if split.split(bytes.TrimPrefix(text, []byte("#"))) != nil {
 				continue
 			}
@@ -111,7 +166,7 @@ func findHeader(s sample, delimiters []byte, cfg TraceConfig) layout {
 				score++
 			}
 			if score > bestScore {
-				best, bestScore = layout{d, i, h, true}, score
+				best, bestScore = layout{delimiter: d, at: i, header: h, named: true}, score
 			}
 		}
 	}
@@ -193,7 +248,7 @@ func findFirstRow(s sample, delimiter byte, width int, cfg TraceConfig) layout {
 			if position(cfg.Key) >= 0 {
 				named = i+1 < len(s) && !s.isData(i, delimiter) && s.isData(i+1, delimiter)
 			}
-			return layout{delimiter, i, h, named}
+			return layout{delimiter: delimiter, at: i, header: h, named: named}
 		}
 	}
 	return layout{}

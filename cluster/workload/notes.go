@@ -13,6 +13,7 @@ type topic string
 
 const (
 	brokenLines  topic = "skipped %s that could not be read (%s)"
+	otherLines   topic = "passed over %s of the log's own, with no request (%s)"
 	titleLines   topic = "skipped %s of title (%s)"
 	commentLines topic = "skipped %s of comment (%s)"
 	headerLines  topic = "skipped %s taken for a header (%s)"

@@ -2,7 +2,6 @@ package workload
 
 import (
 	"bytes"
-	"encoding/json"
 	"iter"
 	"slices"
 
@@ -24,6 +23,28 @@ type line struct {
 type source struct {
 	lines *textio.Lines
 	ahead []line // read from lines but not consumed; each has its own copy of the text
+
+	wrappers []func([]byte) []byte // each returns what a line holds, or nil to leave it
+}
+
+// unwrap has every line from here on replaced by what it holds.
+func (s *source) unwrap(inner func([]byte) []byte) {
+	s.wrappers = append(s.wrappers, inner)
+	for i := range s.ahead {
+		s.ahead[i].text = opened(s.ahead[i].text, inner)
+	}
+}
+
+func opened(text []byte, wrappers ...func([]byte) []byte) []byte {
+	for _, inner := range wrappers {
+		if len(textio.Trim(text)) == 0 {
+			break
+		}
+		if held := inner(text); len(held) > 0 {
+			text = held
+		}
+	}
+	return text
 }
 
 // next consumes a line, which is valid until the next call of any method.
@@ -34,7 +55,7 @@ func (s *source) next() (line, bool) {
 		return l, true
 	}
 	ok := s.lines.Scan()
-	return line{s.lines.Number(), s.lines.Bytes()}, ok
+	return line{s.lines.Number(), opened(s.lines.Bytes(), s.wrappers...)}, ok
 }
 
 // peek returns the line that next would return after i others.
@@ -43,7 +64,7 @@ func (s *source) peek(i int) (line, bool) {
 		if !s.lines.Scan() {
 			return line{}, false
 		}
-		s.ahead = append(s.ahead, line{s.lines.Number(), slices.Clone(s.lines.Bytes())})
+		s.ahead = append(s.ahead, line{s.lines.Number(), slices.Clone(opened(s.lines.Bytes(), s.wrappers...))})
 	}
 	return s.ahead[i], true
 }
@@ -99,24 +120,6 @@ func (s sample) isBinary() bool {
 	return s.share(func(text []byte) bool {
 		return bytes.ContainsFunc(textio.Trim(text), func(r rune) bool { return r < '\t' && r != 1 || r > '\r' && r < 0x1a })
 	}) > 0.5
-}
-
-// format returns "" for what may be a table or a list of keys.
-func (s sample) format() Format {
-	if s.share(looksLikeJSON) > 0.25 || isIndentedJSON(s) {
-		return JSONLines
-	}
-	if s.share(func(text []byte) bool { _, ok := splitLogLine(text); return ok }) > 0.25 {
-		return AccessLog
-	}
-	return ""
-}
-
-func looksLikeJSON(text []byte) bool {
-	text = textio.Trim(text)
-	inside := textio.Trim(text[1:])
-	return text[0] == '{' && bytes.HasPrefix(inside, []byte(`"`)) ||
-		text[0] == '[' && (json.Valid(text) || bytes.HasPrefix(inside, []byte(`{"`)))
 }
 
 // isComment reports whether a line is a remark or a code fence. Keys such as

@@ -2,6 +2,7 @@ package workload
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -10,7 +11,8 @@ import (
 )
 
 // readTable reads delimited columns, or bare keys if the sample has no columns.
-func readTable(b *builder, src *source, s sample, delimiter byte) error {
+func readTable(b *builder, src *source, delimiter byte) error {
+	s := src.sample()
 	l := survey(s, delimiter, b.cfg)
 	if l.header == nil {
 		if s.share(func(text []byte) bool { return bytes.ContainsAny(textio.Trim(text), " \t,;|") }) > 0.5 {
@@ -25,17 +27,23 @@ func readTable(b *builder, src *source, s sample, delimiter byte) error {
 	top := s[l.at].number
 	if !l.named {
 		if b.cfg.Key == "" {
-			return fmt.Errorf("line %d: no column is called key among %v; give its name, or its number from 1, with --key, or give --format lines if each whole line is a key", top, l.header)
+			return fmt.Errorf("line %d: the table has no header that names a key; give a column's number with --key (and with --size and --time), "+
+				"or --format lines if each whole line is a key. Its first row is:%s", top, l.header.numbered())
 		}
 		for i := range l.header {
 			l.header[i].base, l.header[i].unit = "", "" // these are values
 		}
 	}
-	c, err := b.bind(l.header, top)
-	if err != nil {
+	t := table{layout: l, split: splitter{delimiter: l.delimiter}}
+	if l.named && l.at+1 < len(s) && t.split.split(s[l.at+1].text) == nil {
+		for i, field := range t.split.fields[:min(len(t.split.fields), len(l.header))] {
+			l.header[i].example = append([]byte{}, field...)
+		}
+	}
+	if err := t.bind(b, l.header, top); err != nil {
 		return err
 	}
-	if l.named {
+	if l.named && !l.w3c {
 		skipTitle(b, src, top)
 		// A header that we know by its shape alone, or by one word, may be data.
 		if l.header.score(b.cfg) == 0 || len(l.header) == 1 && b.cfg.Key == "" && l.header[0].base != "key" {
@@ -43,7 +51,18 @@ func readTable(b *builder, src *source, s sample, delimiter byte) error {
 		}
 	}
 	b.sizes.decimalComma, b.times.decimalComma = l.delimiter == ';', l.delimiter == ';'
-	t := table{layout: l, columns: c, split: splitter{delimiter: l.delimiter}}
+	return t.read(b, src)
+}
+
+// readLayout reads a table whose header is in layouts, and not in the file.
+func readLayout(b *builder, src *source, name Format, delimiter byte) error {
+	known := layouts[name]
+	b.cfg.DefaultSize = cmp.Or(known.defaultSize, b.cfg.DefaultSize)
+	b.sized = known.defaultSize > 0
+	t := table{split: splitter{delimiter: cmp.Or(delimiter, known.delimiter)}}
+	if err := t.bind(b, w3cHeader([]byte(known.header)), 1); err != nil {
+		return err
+	}
 	return t.read(b, src)
 }
 
@@ -63,24 +82,50 @@ func skipTitle(b *builder, src *source, last int) {
 type table struct {
 	layout
 	columns
-	split splitter
+	split  splitter
+	needed int // the fields that a row must have
+	filled int // the columns, less any empty headings at the end
+}
+
+// bind takes a header, and finds its columns.
+func (t *table) bind(b *builder, h header, line int) (err error) {
+	if t.columns, err = b.bind(h, line); err != nil {
+		return err
+	}
+	t.header, t.needed = h, max(t.key, t.size, t.time, t.date, t.repeat, t.run)+1
+	for t.filled = len(h); t.filled > t.needed && h[t.filled-1].text == ""; {
+		t.filled--
+	}
+	return nil
+}
+
+// obey follows a directive of a W3C log.
+func (t *table) obey(b *builder, l line) error {
+	names, ok := bytes.CutPrefix(l.text, []byte(fieldsDirective))
+	h := w3cHeader(names)
+	if !ok || slices.EqualFunc(h, t.header, func(x, y heading) bool { return x.text == y.text }) {
+		return nil
+	}
+	for i := range h {
+		h[i].example = []byte{}
+	}
+	return t.bind(b, h, l.number)
 }
 
 func (t *table) read(b *builder, src *source) error {
 	r := record{keys: make([][]byte, 1)}
-	if t.size >= 0 {
-		r.sizes = make([][]byte, 1)
-	}
-	needed := max(t.key, t.size, t.time, t.date) + 1
-	width, filled := len(t.header), len(t.header)
-	for filled > needed && t.header[filled-1].text == "" {
-		filled--
-	}
 	for l := range src.all() {
+		if t.w3c && directive.Match(l.text) {
+			if err := t.obey(b, l); err != nil {
+				return err
+			}
+			continue
+		}
 		if isComment(l.text) {
 			b.notes.count(commentLines, l.number)
 			continue
 		}
+		width := len(t.header)
 		err := t.split.split(l.text)
 		if err == errOpenQuote && t.split.join(l.text, src, width) {
 			b.notes.count(joinedRows, l.number)
@@ -91,12 +136,12 @@ func (t *table) read(b *builder, src *source) error {
 		case err != nil:
 			err = b.skip(l.number, err)
 		case t.split.filled() == 0:
-		case len(fields) < needed:
+		case len(fields) < t.needed:
 			err = b.skip(l.number, fmt.Errorf("it has %d of the %d columns; --delimiter names what separates them", len(fields), width))
 		case t.repeatsHeader(fields):
 			b.notes.count(headerLines, l.number)
 		default:
-			if len(fields) < filled || width < maxColumns && t.split.filled() > width {
+			if t.named && (len(fields) < t.filled || width < maxColumns && t.split.filled() > width) {
 				b.notes.count(unevenRows, l.number)
 			}
 			t.pick(&r, fields)
@@ -111,16 +156,17 @@ func (t *table) read(b *builder, src *source) error {
 }
 
 func (t *table) pick(r *record, fields [][]byte) {
-	r.keys[0] = fields[t.key]
+	at := func(column int) []byte {
+		if column < 0 || column >= len(fields) {
+			return nil
+		}
+		return textio.Trim(fields[column])
+	}
+	r.keys[0], r.sizes = fields[t.key], r.sizes[:0]
 	if t.size >= 0 {
-		r.sizes[0] = textio.Trim(fields[t.size])
+		r.sizes = append(r.sizes, at(t.size))
 	}
-	if t.time >= 0 {
-		r.time = textio.Trim(fields[t.time])
-	}
-	if t.date >= 0 {
-		r.date = textio.Trim(fields[t.date])
-	}
+	r.time, r.date, r.site, r.repeat, r.run = at(t.time), at(t.date), at(t.site), at(t.repeat), at(t.run)
 }
 
 // repeatsHeader finds where files were joined.

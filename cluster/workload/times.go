@@ -69,8 +69,8 @@ func (p *timeParser) convert(r *record, query int) (int64, bool) {
 	if p.layout != "" {
 		var err error
 		t, err = time.Parse(p.layout, string(r.time))
-		if ok = err == nil; t.Year() == 0 {
-			t = t.AddDate(leapYear, 0, 0)
+		if ok = err == nil; ok && t.Year() == 0 {
+			t = p.dates.years.place(t)
 		}
 	} else if whole, fraction, isNumber := p.number(r.time); isNumber {
 		if t, ok = compactDate(r.time); !ok || p.unit != 0 {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"strings"
 
 	"github.com/hashindex/hashindex/internal/textio"
 )
@@ -14,42 +13,11 @@ import (
 const (
 	maxKey      = 8 << 10 // bytes
 	maxSize     = 1 << 50 // bytes
+	maxRepeat   = 1 << 20 // requests that one row stands for
 	maxDistinct = 1 << 30 // keys
 	noSize      = -1
 	none        = "none" // as a column: ignore the one that would be found
 )
-
-// Format names a kind of trace.
-type Format string
-
-// Each may be plain, or compressed with gzip, zstd or bzip2.
-const (
-	CSV           Format = "csv"           // columns, whatever separates them
-	TSV           Format = "tsv"           // columns separated by tabs
-	Lines         Format = "lines"         // one key a line
-	JSONLines     Format = "jsonl"         // one object a line; a list of keys is one query
-	AccessLog     Format = "log"           // a web server's common or combined log
-	OracleGeneral Format = "oracleGeneral" // libCacheSim's 24-byte records
-)
-
-// canonical returns the constant that f spells, in any case or by another name.
-func (f Format) canonical() (Format, error) {
-	switch name := Format(strings.ToLower(string(f))); name {
-	case "", CSV, TSV, Lines, JSONLines, AccessLog:
-		return name, nil
-	case "auto":
-		return "", nil
-	case "txt", "text", "keys":
-		return Lines, nil
-	case "json", "ndjson":
-		return JSONLines, nil
-	case "clf", "common", "combined":
-		return AccessLog, nil
-	case "oraclegeneral", "oracle":
-		return OracleGeneral, nil
-	}
-	return "", fmt.Errorf("unknown Format %.40q; --format takes csv, tsv, lines, jsonl, log or oracleGeneral", f)
-}
 
 // TraceConfig says how to read a trace. The zero value detects everything.
 // Messages call a field by the flag of the hashindex command that sets it, such
@@ -106,6 +74,10 @@ type record struct {
 	sizes [][]byte // none, one for all keys, or one for each
 	time  []byte   // nil if there is none
 	date  []byte   // from a column of its own, if there is one
+
+	site   []byte // goes before a key that is a path
+	repeat []byte // how many times the request was made; nil means once
+	run    []byte // how many blocks, from the key on, were each asked for; nil means one
 }
 
 // Read parses a trace, in one pass over r, and puts its requests in order of
@@ -162,24 +134,30 @@ func (b *builder) read(r io.Reader) error {
 	src := &source{lines: lines}
 	sample := src.sample()
 	switch {
-	case sample.isBinary():
-		return errors.New("the trace is neither text nor oracleGeneral records; if it is one of them, give --encoding or --format")
+	case sample.isBinary() || b.cfg.Encoding == "" && textio.IsBinary(head):
+		return errors.New("the trace is binary: neither text nor oracleGeneral records; if it is one of them, give --encoding or --format")
 	case len(sample) == 0:
 		return lines.Err()
 	case format == "" && delimiter == 0:
-		format = sample.format()
+		format = sample.detect(src, b.cfg)
+	case format == JSONLines || format == AccessLog:
+		sample.unwrapped(src, b.cfg)
 	case format == TSV:
 		delimiter = cmp.Or(delimiter, '\t')
 	}
 	switch format {
 	case JSONLines:
-		err = readJSON(b, src, sample)
+		err = readJSON(b, src)
 	case AccessLog:
 		err = readLog(b, src)
 	case Lines:
 		err = readLines(b, src)
 	default:
-		err = readTable(b, src, sample, delimiter)
+		if _, named := layouts[format]; named {
+			err = readLayout(b, src, format, delimiter)
+		} else {
+			err = readTable(b, src, delimiter)
+		}
 	}
 	return cmp.Or(err, lines.Err())
 }

@@ -48,7 +48,7 @@ func TestTables(t *testing.T) {
 		"header case":       {text: edit("time,key,size", ` TimeStamp , "KEY" ,Size (bytes)`), want: cleanly},
 		"usual names":       {text: edit("time,key,size", "ts,Object ID,bytesSent"), want: cleanly},
 		"commented header":  {text: "# " + clean, want: cleanly},
-		"W3C fields":        {text: "#Version: 1.0\n#Fields: " + edit(",", " ", "key", "cs-uri-stem", "size", "sc-bytes"), want: cleanly, warn: "1 line of title"},
+		"W3C fields":        {text: "#Version: 1.0\n#Fields: " + edit(",", " ", "key", "cs-uri-stem", "size", "sc-bytes"), want: cleanly},
 		"title":             {text: "Key requests, by size\nKey,Value\n,,\n\n" + clean, want: cleanly, warn: "2 lines of title (lines 1, 2)"},
 		"empty rows":        {text: "\n\n" + edit("\n", "\n,,\n  \n"), want: cleanly},
 		"trailing commas":   {text: edit("0\n", "0,,\n"), want: cleanly},
@@ -158,8 +158,8 @@ h - - [10/Oct/2000:13:55:39 -0700] "GET /" e" HTTP/1.0" 404 5
 garbage
 `
 	checkReadings(t, map[string]reading{
-		"detected": {text: log, want: `0s /a?x=1:10, 1s /b c:0, 3s /" e":5`, warn: "3 lines that could not be read (lines 3, 4, 6)"},
-		"paths":    {log, TraceConfig{Format: "combined", Key: "path", Time: "none"}, `/a:10, /b c:0, /" e":5`, "3 lines"},
+		"detected": {text: log, want: `0s /a?x=1:10, 1s /b c:0, 3s /" e":5`, warn: "2 lines that could not be read (lines 3, 4)|1 line of the log's own, with no request (line 6)"},
+		"paths":    {log, TraceConfig{Format: "combined", Key: "path", Time: "none"}, `/a:10, /b c:0, /" e":5`, "2 lines|1 line"},
 	})
 }
 

@@ -60,6 +60,23 @@ func decode(r *bufio.Reader, name string) (io.Reader, error) {
 	return chosen.NewDecoder().Reader(r), nil
 }
 
+// IsBinary reports whether the start of a file has too many control characters
+// for text in any encoding that is found without being named.
+func IsBinary(head []byte) bool {
+	for _, mark := range marks {
+		if bytes.HasPrefix(head, []byte(mark.bytes)) {
+			return false
+		}
+	}
+	controls := 0
+	for _, c := range bytes.Trim(head, "\x00") { // a crash can leave zeros round a log
+		if c < '\t' && c != 1 || c > '\r' && c < 0x1a {
+			controls++
+		}
+	}
+	return controls > 8 && controls > len(head)/4 && sniffUTF16(head) == unicode.UTF8
+}
+
 func lookUp(name string) (encoding.Encoding, error) {
 	aliases := strings.NewReplacer("latin-", "latin", "utf16", "utf-16", "16-", "16", "cp932", "shift_jis", "cp936", "gbk")
 	found, err := htmlindex.Get(aliases.Replace(strings.ToLower(name)))

@@ -1,7 +1,7 @@
 // Package textio is the one place that opens the text files users supply. It
 // undoes what tools do to a file, in three steps:
 //
-//	Decompress   gzip, zstd or bzip2, known by their first bytes
+//	Decompress   gzip, zstd, bzip2 or xz, known by their first bytes
 //	decode       byte-order marks, UTF-16 with or without one, a named encoding
 //	Lines        LF, CRLF or CR, in any mix, up to MaxLine bytes a line
 //
@@ -38,7 +38,6 @@ var foreign = []struct {
 }{
 	{0, "PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as CSV"},
 	{0, "\xd0\xcf\x11\xe0", "a spreadsheet or another Office file; save it as CSV"},
-	{0, "\xfd7zXZ\x00", "compressed with xz; decompress it first"},
 	{0, "\x04\x22\x4d\x18", "compressed with lz4; decompress it first"},
 	{0, "7z\xbc\xaf\x27\x1c", "a 7z archive; unpack it first"},
 	{0, "PAR1\x15", "a Parquet file; export it as CSV"},
@@ -67,6 +66,9 @@ func Decompress(r io.Reader) (*bufio.Reader, error) {
 		case bzip2Magic.Match(head[:min(len(head), 10)]):
 			name = "bzip2"
 			r = bzip2.NewReader(buffered)
+		case bytes.HasPrefix(head, []byte("\xfd7zXZ\x00")):
+			name = "xz"
+			r, err = newXZ(buffered, head)
 		default:
 			for _, f := range foreign {
 				if bytes.HasPrefix(head[min(f.offset, len(head)):], []byte(f.magic)) {
