@@ -131,6 +131,7 @@ func (s sample) unwrapped(src *source, cfg TraceConfig) sample {
 
 // afterPrefix returns the object that ends a line, or nil.
 func afterPrefix(text []byte) []byte {
+	text = textio.Trim(text)
 	start := bytes.Index(text, []byte(` {"`))
 	if start < 0 || looksLikeJSON(text) || !json.Valid(text[start:]) || new(logLine).parse(text[:start]) {
 		return nil

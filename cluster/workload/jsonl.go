@@ -108,7 +108,7 @@ func isJSONMessage(text []byte) bool {
 // fieldsOf returns the fields of the sample's objects, and the line of the first.
 // Messages may have a "file" or an "id" too, so they count only if asked for.
 func (j *jsonReader) fieldsOf(s sample, cfg TraceConfig, messagesToo bool) (h header, first int) {
-	seen := map[string]bool{}
+	places := map[string]int{}
 	for _, l := range s {
 		text, ok := validJSON(l.text)
 		if !ok || text[0] != '{' || !messagesToo && isJSONMessage(text) {
@@ -123,10 +123,12 @@ func (j *jsonReader) fieldsOf(s sample, cfg TraceConfig, messagesToo bool) (h he
 		}
 		first = cmp.Or(first, l.number)
 		for _, field := range fields {
-			if lower := strings.ToLower(field.text); !seen[lower] && len(h) < maxColumns {
-				c := newHeading(field.text)
-				c.example, seen[lower] = field.example, true
-				h = append(h, c)
+			lower := strings.ToLower(field.text)
+			if _, seen := places[lower]; !seen && len(h) < maxColumns {
+				places[lower], h = len(h), append(h, newHeading(field.text))
+			}
+			if i, seen := places[lower]; seen && field.example != nil && !startsWithDigit(h[i].example) {
+				h[i].example = field.example // a number, if the field ever has one
 			}
 		}
 	}

@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"regexp"
 	"slices"
+	"strings"
+
+	"github.com/hashindex/hashindex/internal/textio"
 )
 
 // A line of a log is cut into fields, and each is given a letter for its shape:
@@ -12,7 +15,8 @@ import (
 //	T  a time          Q  other text in quotes
 //	S  a status: 200, or TCP_MISS/200
 //	N  another whole number
-//	-  a dash          W  any other word
+//	-  a dash          B  the word "bytes"
+//	W  any other word
 //
 // No server is known by name. The letters around R say where the size is.
 var logShapes = []*regexp.Regexp{
@@ -30,9 +34,7 @@ var logShapes = []*regexp.Regexp{
 
 // shape compiles a pattern of letters, where d is any number, and n that or a dash.
 func shape(pattern string) *regexp.Regexp {
-	pattern = regexp.MustCompile(`\bd\b`).ReplaceAllString(pattern, "[NS]")
-	pattern = regexp.MustCompile(`\bn\b`).ReplaceAllString(pattern, "[NS-]")
-	return regexp.MustCompile(regexp.MustCompile(` `).ReplaceAllString(pattern, ""))
+	return regexp.MustCompile(strings.NewReplacer("d", "[NS]", "n", "[NS-]", " ", "").Replace(pattern))
 }
 
 // logPlaces says which fields have the size and the site, or -1.
@@ -58,8 +60,14 @@ type logLine struct {
 	places  map[string]logPlaces // by letters, which few lines of a log differ in
 }
 
+var colourCode = regexp.MustCompile("\x1b\\[[0-9;]*m")
+
 // parse reports whether the text is a request.
 func (l *logLine) parse(text []byte) bool {
+	if bytes.IndexByte(text, 0x1b) >= 0 {
+		text = colourCode.ReplaceAll(text, nil)
+	}
+	text = textio.Trim(text)
 	l.cut(text)
 	at := bytes.IndexByte(l.letters, 'R')
 	if at < 0 {
@@ -184,7 +192,10 @@ func nextLogField(text []byte, at int, mayBeRequest bool) (f logField, end int) 
 				from += i
 			}
 		}
-		closer := open + 2*(open&1) // ] comes two after [
+		closer := open
+		if open == '[' {
+			closer = ']'
+		}
 		for end = from; end < len(text); end++ {
 			if text[end] == closer && text[end-1] != '\\' && (end+1 == len(text) || isLogSpace(text[end+1])) {
 				f.text, f.open = text[at+1:end], open

@@ -109,6 +109,8 @@ var ownLines = []string{
 var collectors = []func(line string) string{
 	func(line string) string { return line },
 	func(line string) string { return "2001-01-01T00:00:00.5Z stdout F " + line },
+	func(line string) string { return line + "\u00a0" },
+	func(line string) string { return "\x1b[36mweb_1  |\x1b[0m " + line },
 	func(line string) string { return "web_1  | " + line },
 	func(line string) string { return "Jan  1 00:00:00 node.example web[12]: " + line },
 	func(line string) string {
@@ -174,9 +176,11 @@ func TestTablesThatLookLikeLogs(t *testing.T) {
 		"by number":     {"GET /a 200 9 10\n", TraceConfig{Key: "2", Size: "5"}, "/a:10", ""},
 		"CloudFront": {text: "#Version: 1.0\n#Fields: date time sc-bytes cs(Host) cs-uri-stem x-host-header time-taken\n" +
 			"2024-03-01\t10:00:00\t10\td1.example\t/a\ta.example\t0.1\n2024-03-01\t10:00:02\t20\td1.example\t/a\tb.example\t0.1\n", want: "0s a.example/a:10, 2s b.example/a:20"},
-		"a client's host": {text: "host,url,bytes\nc.example,/a,1\n", want: "/a:1"},
-		"prefixed names":  {text: "timestamp,ClientRequestURI,EdgeResponseBytes\n1700000000,/a,1\n", want: "0s /a:1"},
-		"a duration":      {text: "key,size,request_time\na,1,0.5\nb,1,0.1\n", want: "a:1, b:1"},
+		"a client's host":           {text: "host,url,bytes\nc.example,/a,1\n", want: "/a:1"},
+		"prefixed names":            {text: "timestamp,ClientRequestURI,EdgeResponseBytes\n1700000000,/a,1\n", want: "0s /a:1"},
+		"a first size that is none": {text: `{"req":{"url":"/a"},"sentBytes":"n/a"}` + "\n" + `{"req":{"url":"/b"},"sentBytes":5}`, want: "/b:5", warn: "line 1"},
+		"colours":                   {text: `[01/Mar/2024 10:00:00] "` + "\x1b[1mGET /a HTTP/1.1\x1b[0m" + `" 200 5`, want: "0s /a:5"},
+		"a duration":                {text: "key,size,request_time\na,1,0.5\nb,1,0.1\n", want: "a:1, b:1"},
 	})
 }
 

@@ -42,7 +42,7 @@ var (
 			{"cachekey", "segment", "segments", "segmentid", "segmentids", "object", "objectid", "objectkey", "objid", "hashids",
 				"url", "uri", "path", "requesturl", "requesturi", "requestpath", "csuristem", "file", "filename"},
 		},
-		longer: patterns(asked+`\buri$`, asked+`\burl$`, `\burl (original|full)$`, asked+`\b(target|path)$`,
+		longer: patterns(asked+`\buri$`, asked+`\burl$`, `\burl (\. )?(original|full)$`, asked+`\b(target|path)$`,
 			`\. (key|uri|url|path)$`, `^(http )?request( line)?$`),
 		never: regexp.MustCompile(`\b(referr?er|upstream|origin|redirect|headers?|log|file|tls|source|labels|kubernetes)\b`),
 		last:  []string{"id", "ids"},
