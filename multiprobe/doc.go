@@ -30,6 +30,8 @@
 //     each node of [Bounded.AppendCandidates]. After a change of nodes,
 //     [Bounded.MustMove] tells which keys they could no longer find.
 //
+// [Bounded.SetDown] takes a node out of service for a while, and keeps its load.
+//
 // # Cost
 //
 // A probe is a few instructions and one read of an array indexed by its top bits,

@@ -116,7 +116,7 @@ func (b *Bounded[T]) acquire(lease *Lease[T], key string, ok func(Node[T]) bool)
 }
 
 // pick returns the node that AcquireFunc should take and the load it was seen
-// to have, or -1 if ok accepts none.
+// to have, or -1 if ok accepts none. It tries owner first.
 func (b *Bounded[T]) pick(s *snapshot[T], hash uint64, owner int, ok func(Node[T]) bool) (node int, seen int64) {
 	fits := func(i int) bool {
 		if s.Down.Has(i) {

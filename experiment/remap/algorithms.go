@@ -89,10 +89,10 @@ var algorithms = []algorithm{
 		b, err := ring.NewBounded(ring.BoundedConfig{Ring: ring.Config{Points: cfg.Points, Seed: cfg.Seed}, Epsilon: cfg.Epsilon}, nodes...)
 		return boundedPlacer{b}, err
 	}},
-	{name: "multiprobe", trap: (*Change).starvedNodes, plain: func(cfg Config, nodes []indexed) (replicator, error) {
+	{name: "multiprobe", trap: (*Change).starvedNode, plain: func(cfg Config, nodes []indexed) (replicator, error) {
 		return multiprobe.New(multiprobe.Config{Probes: cfg.Probes, Seed: cfg.Seed}, nodes...)
 	}},
-	{name: "lbmp", trap: (*Change).starvedNodes, plain: func(cfg Config, nodes []indexed) (replicator, error) {
+	{name: "lbmp", trap: (*Change).starvedNode, plain: func(cfg Config, nodes []indexed) (replicator, error) {
 		return multiprobe.New(multiprobe.Config{Probes: lbmpProbes, Seed: cfg.Seed}, nodes...)
 	}, loaded: func(cfg Config, nodes []indexed) (placer, error) {
 		b, err := multiprobe.NewBounded(multiprobe.BoundedConfig{Probes: lbmpProbes, Seed: cfg.Seed}, nodes...)

@@ -3,6 +3,7 @@ package remap
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -27,6 +28,18 @@ func (p *listParser) byColumn(n *draft, fields []string) error {
 	}
 	return nil
 }
+
+// lacksNames reports whether fields look like a header whose column of names is
+// missing, or has a heading that is not known.
+func lacksNames(fields []string) bool {
+	return len(fields) > 1 && !slices.ContainsFunc(fields, isValue) && slices.ContainsFunc(fields, func(f string) bool {
+		c, _ := columnOf(f)
+		return c == weightColumn || strings.EqualFold(f, "zone")
+	})
+}
+
+// isValue reports whether a field cannot be a heading.
+func isValue(field string) bool { return looksNumeric(field) || strings.Contains(field, "=") }
 
 var twemproxyServer = regexp.MustCompile(`^([^:]+:\d+):(\d+)$`)
 
@@ -55,6 +68,9 @@ func byLook(n *draft, fields []string) error {
 			f = strings.Trim(value, `"'`)
 		} else if !given[weightColumn] && (isBlank(f) || looksNumeric(f)) {
 			c = weightColumn
+		}
+		if given[c] && c == zoneColumn && !given[weightColumn] {
+			return fmt.Errorf("%.60q is a field too many, or %.60q is not a plain number; write one node a line, as: name weight zone", f, n.Zone)
 		}
 		if given[c] {
 			return fmt.Errorf("%.60q is a field too many; write one node a line, as: name weight zone", f)

@@ -132,7 +132,7 @@ func (p *listParser) takeHeader(l line, title []line) bool {
 			separator, fields = '\t', byTab
 		}
 	}
-	if err != nil || slices.ContainsFunc(fields, func(f string) bool { return looksNumeric(f) || strings.Contains(f, "=") }) {
+	if err != nil || slices.ContainsFunc(fields, isValue) {
 		return false
 	}
 	columns, known := make([]column, len(fields)), 0
@@ -186,6 +186,9 @@ func (p *listParser) addLine(l line) error {
 	if err != nil || len(fields) == 0 || slices.Equal(fields, p.header) {
 		return err
 	}
+	if p.header == nil && len(p.nodes) <= maxTitleLines && lacksNames(fields) {
+		return fmt.Errorf("%.60q looks like a header, but no column is called name", l.text)
+	}
 	var n draft
 	if len(p.header) > 1 {
 		err = p.byColumn(&n, fields)
@@ -238,7 +241,8 @@ func (p *listParser) split(l line) ([]string, error) {
 	// A spreadsheet puts one tab between cells, even empty ones. A person lines
 	// columns up with as many tabs or spaces as it takes.
 	fields, err := l.split('\t')
-	if p.columns[0] != nameColumn {
+	// Tabs before a name only indent it. Before a weight, they show that it is missing.
+	if p.columns[0] != nameColumn || l.tabs == 1 && p.columns[1] == weightColumn && len(fields) > 0 && len(fields) < len(p.columns) && decimal.MatchString(fields[0]) {
 		fields = append(make([]string, l.tabs), fields...)
 	}
 	if len(fields) == 1 || len(fields) > len(p.columns) {

@@ -79,11 +79,11 @@ func (c *Change) fewPoints(_ algorithm, s side) string {
 		"scale the weights so that the lightest is near 1, or raise --points", weight, lightest.Name, points, 100/math.Sqrt(points))
 }
 
-// starvedNodes warns when nodes that get under half their share leave a twentieth of
-// all keys to the others. Some node of a long list always gets little, but that is
-// too small a part of the whole to matter. It places keys of its own, as the user's
-// may be too few to tell.
-func (c *Change) starvedNodes(a algorithm, s side) string {
+// starvedNode warns of a node that gets under half its share, and so leaves a tenth
+// of all keys to the others. Some node of a long list always gets little, but that
+// is too small a part of the whole to matter. It places keys of its own, as the
+// user's may be too few to tell.
+func (c *Change) starvedNode(a algorithm, s side) string {
 	const mostNodes, sample = 100, 20_000
 	if len(s.nodes) > mostNodes {
 		return ""
@@ -96,20 +96,13 @@ func (c *Change) starvedNodes(a algorithm, s side) string {
 	for i := range sample {
 		got[p.place(keys.At(i))] += 1.0 / sample
 	}
-	var worst int32
-	var most, missing float64
-	for _, n := range s.nodes {
-		if short := s.shares[n.Value] - got[n.Value]; short > got[n.Value] {
-			if missing += short; short > most {
-				worst, most = n.Value, short
-			}
-		}
-	}
-	if missing < 0.05 {
+	short := func(n indexed) float64 { return s.shares[n.Value] - got[n.Value] }
+	worst := slices.MaxFunc(s.nodes, func(a, b indexed) int { return cmp.Compare(short(a), short(b)) })
+	if short(worst) < max(0.1, got[worst.Value]) {
 		return ""
 	}
 	return fmt.Sprintf("under %s, %q gets %.1f%% of the keys where its share is %.1f%%, as it falls just after another node; "+
-		"with so few nodes, use ring or rangehash, or try another --seed", a.name, c.names[worst], 100*got[worst], 100*s.shares[worst])
+		"with so few nodes, use ring or rangehash, or try another --seed", a.name, worst.Name, 100*got[worst.Value], 100*s.shares[worst.Value])
 }
 
 // andOthers names the first of names, and counts the rest.

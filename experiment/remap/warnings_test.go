@@ -35,7 +35,7 @@ func TestWarnings(t *testing.T) {
 		{usual, hundredths, "ring bounded", `under ring and bounded, the weight 0.01 gives "n0" too few points (2)`},
 		{usual, "a 0.5\nb 0.5", "bounded", `"a" too few points (80)`},
 		{usual, "a 1\nb 0.1", "ring", `"b" too few points (16)`},
-		{usual, hundredths, "ketama rangehash multiprobe", ""},
+		{usual, hundredths, "ketama rangehash multiprobe lbmp", ""},
 		{remap.Config{Replicas: 3, Points: 16_000}, hundredths, "ring", ""},
 		{remap.Config{Replicas: 3, Points: 2}, "a\nb 2", "ring", ""},
 		{usual, "a 0.5\nb 1\nc 2", "ring", ""},
