@@ -19,7 +19,7 @@ type job[Q, R any] struct {
 	call         *call // for its next dispatch, should that be to a local worker
 	failures     []failure[Q, R]
 	attempts     int           // the failures that count against the budget
-	checking     bool          // the store has refused it once
+	refuser      string        // the first worker that the store refused it to
 	desperate    bool          // no other worker is left, so those set aside will do
 	patient      bool          // every worker has been tried, so a stall must be waited out
 	graceEnds    time.Duration // RestartGrace after a worker first proved to be gone
@@ -144,13 +144,14 @@ func (c *Coordinator[Q, R]) afterFailure(ctx context.Context, j *job[Q, R], d *d
 	c.mu.Unlock()
 	j.attempts++
 	spent := j.attempts == c.attempts
+	if f.cause == refused {
+		j.refuser = cmp.Or(j.refuser, f.member.node.Name)
+	}
 	switch {
-	case f.cause == missing && (spent || !held), f.cause == refused && (spent || j.checking):
+	case f.cause == missing && (spent || !held), f.cause == refused && (spent || j.refuser != f.member.node.Name):
 		return err
 	case spent:
 		return fmt.Errorf("cluster: attempt %d of %d: %w", j.attempts, c.attempts, f.named())
-	case f.cause == refused:
-		j.checking = true
 	case f.cause == storeFailed && !held:
 		// Give it time to recover: 25 ms, then four times as long each time, up to 1.6 s.
 		pause(ctx, shortPause<<(2*min(j.attempts-1, 3)))

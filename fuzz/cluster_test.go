@@ -4,30 +4,90 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
-	"maps"
+	"math/rand/v2"
+	"runtime"
+	"runtime/debug"
 	"slices"
-	"strconv"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/policy"
+	"github.com/hashindex/hashindex/ring"
+	"github.com/hashindex/hashindex/testkit"
 )
+
+// FuzzCluster overlaps queries, deadlines, faults of the store and changes of
+// membership on a fake clock, with caches of a few segments. One worker always
+// stays, and is sound, so a query may fail only through its own deadline or a
+// missing segment. A deadlock, or a goroutine left after Close, fails the bubble.
+//
+// So that runs are quick, a script is short, and chooses the workers itself.
+// TestClusterUnderEveryPolicy plays long ones.
+func FuzzCluster(f *testing.F) {
+	// One thread also makes a run's coverage depend less on chance.
+	procs, percent := runtime.GOMAXPROCS(1), debug.SetGCPercent(400)
+	f.Cleanup(func() {
+		runtime.GOMAXPROCS(procs)
+		debug.SetGCPercent(percent)
+	})
+	f.Add([]byte{0, 5, 1, 5, 9})
+	f.Add([]byte{77, 0, 0, 8 + 5, 2, 3, 9, 5, 2})
+	f.Add([]byte{200, 32 + 0, 0, 8 + 6, 3, 1, 0})
+	f.Fuzz(func(t *testing.T, input []byte) {
+		synctest.Test(t, func(t *testing.T) { clusterPlay(t, nil, input[:min(len(input), 1+2*clusterSteps)]) })
+	})
+}
+
+const clusterSteps = 8
+
+func TestClusterUnderEveryPolicy(t *testing.T) {
+	rng := rand.New(rand.NewPCG(uint64(testkit.Seed(t)), 0))
+	for _, name := range slices.Repeat(policy.Names(), 8) {
+		p, err := policy.New(name, policy.Config{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		input := make(script, 600)
+		for i := range input {
+			input[i] = byte(rng.Uint32())
+		}
+		t.Run(name, func(t *testing.T) { synctest.Test(t, func(t *testing.T) { clusterPlay(t, p, input) }) })
+	}
+}
 
 // Segment n has 5n bytes of n. Segment 7 is missing.
 func clusterSegment(id string) []byte { return bytes.Repeat([]byte(id), 5*int(id[0]-'0')) }
 
+// The workers that come and go are named for what their store does to segments
+// 4 to 6, so that they can hold the others.
+var clusterWorkers = [...]string{"sound", "fails", "refuses", "stalls"}
+
 func clusterRead(ctx context.Context, id string) ([]byte, error) {
-	if id == "7" {
+	took := time.Duration(id[0] % 4)
+	switch worker := cluster.WorkerName(ctx); {
+	case id == "7":
 		return nil, fs.ErrNotExist
+	case id < "4":
+	case worker == "fails":
+		return nil, errors.New("the store is down")
+	case worker == "refuses":
+		return nil, fs.ErrPermission
+	case worker == "stalls":
+		took = time.Second
 	}
-	return clusterSegment(id), clusterSleep(ctx, time.Duration(id[0]%4))
+	return clusterSegment(id), clusterSleep(ctx, took)
 }
 
 func clusterSleep(ctx context.Context, d time.Duration) error {
+	if d == 0 {
+		return nil
+	}
 	select {
 	case <-time.After(d):
 		return nil
@@ -44,93 +104,110 @@ func clusterConcat(ctx context.Context, d time.Duration, segments []cluster.Segm
 	return joined, clusterSleep(ctx, d)
 }
 
-// FuzzCluster overlaps queries, deadlines and changes of membership on a fake
-// clock, with caches of a few segments. One worker always stays, so a query may
-// fail only through its own deadline or a missing segment. A deadlock, or a
-// goroutine left after Close, fails the bubble.
-func FuzzCluster(f *testing.F) {
-	for n := range policy.Names() {
-		seed := []byte{byte(n)}
-		for i := range 200 {
-			seed = append(seed, byte(i*i*(2*n+3)>>3))
-		}
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, input []byte) {
-		synctest.Test(t, func(t *testing.T) { clusterPlay(t, script(input[:min(len(input), 600)])) })
-	})
+// A scripted policy picks the worker that the last query was told to.
+type scripted struct {
+	workers []ring.Node[int]
+	first   atomic.Int32
+	open    int // tickets
 }
 
-func clusterPlay(t *testing.T, s script) {
+func (*scripted) Name() string                       { return "scripted" }
+func (p *scripted) Done(policy.Ticket, policy.Reply) { p.open-- }
+
+func (p *scripted) SetWorkers(workers ...ring.Node[int]) error {
+	p.workers = workers
+	return nil
+}
+
+func (p *scripted) Pick(q policy.Query) (policy.Ticket, bool) {
+	for i := range p.workers {
+		if w := p.workers[(i+int(p.first.Load()))%len(p.workers)].Value; !slices.Contains(q.Avoid, w) {
+			p.open++
+			return policy.Ticket{Worker: w}, true
+		}
+	}
+	return policy.Ticket{}, false
+}
+
+// clusterPlay plays a script, under p or else under its own choices. After a byte
+// of settings, each step has two: 3 bits of operation, 2 of worker, and arguments.
+func clusterPlay(t *testing.T, p policy.Policy, s script) {
 	check := func(err error) {
-		t.Helper()
 		if err != nil {
 			t.Error(err)
 		}
 	}
-	p, err := policy.New(policy.Names()[s.intn(len(policy.Names()))], policy.Config{})
-	check(err)
-	worker := cluster.WorkerConfig{CacheBytes: 1 + int64(s.intn(60)), InFlightBytes: 1 + int64(s.intn(60)), Concurrency: 1 + s.intn(3), Serial: s.intn(2) == 0}
-	l, err := cluster.NewLocal(cluster.LocalConfig{Workers: 1, Policy: p, Attempts: 1, Worker: worker}, cluster.StoreFunc(clusterRead), clusterConcat)
+	own := &scripted{}
+	if p == nil {
+		p = own
+	}
+	bits := int(s.next())
+	worker := cluster.WorkerConfig{
+		CacheBytes: int64(1 + bits%4*20), InFlightBytes: int64(1 + bits>>2%4*20), Concurrency: 1 + bits>>4%2,
+		Serial: bits>>5%2 == 1, Eviction: []string{"s3fifo", "lru"}[bits>>6%2], NoHedge: bits>>7 == 1,
+	}
+	l, err := cluster.NewLocal(cluster.LocalConfig{Workers: 1, Policy: p, Attempts: 99, Worker: worker}, cluster.StoreFunc(clusterRead), clusterConcat)
 	if err != nil {
 		t.Fatal(err)
 	}
 	var queries sync.WaitGroup
-	members := map[string]bool{"worker-0": true}
+	var present [len(clusterWorkers)]bool
 	for s.more() {
-		switch op, name := s.intn(8), strconv.Itoa(s.intn(3)); op {
+		first, second := int(s.next()), int(s.next())
+		switch op, n, rest := first%8, first>>3%4, first>>5; op {
 		case 0:
-			if err := l.AddWorker(name); (err != nil) != members[name] {
-				t.Errorf("AddWorker(%s) = %v, with %v", name, err, members)
+			if err := l.AddWorker(clusterWorkers[n]); (err != nil) != present[n] {
+				t.Errorf("AddWorker(%s) = %v, with %v", clusterWorkers[n], err, present)
 			}
-			members[name] = true
+			present[n] = true
 		case 1:
-			check(l.RemoveWorker(name))
-			delete(members, name)
-		case 2:
-			check(l.DrainWorker(t.Context(), name))
-			delete(members, name)
-		case 3:
-			time.Sleep(time.Duration(s.intn(8)))
+			if present[n] = false; rest%2 == 0 {
+				check(l.RemoveWorker(clusterWorkers[n]))
+			} else {
+				check(l.DrainWorker(t.Context(), clusterWorkers[n]))
+			}
+		case 2, 3:
+			time.Sleep(time.Duration(second%8) << (4 * rest))
 		default:
-			ids := make([]string, 1+s.intn(3))
-			for i := range ids {
-				ids[i] = strconv.Itoa(s.intn(8))
-			}
-			work, patience := time.Duration(s.intn(4)), time.Hour
+			ids := []string{clusterID(second), clusterID(second >> 3), clusterID(second>>3 + rest)}[:max(1, second>>6)]
+			patience := time.Duration(-1)
 			if op == 4 {
-				patience = time.Duration(s.intn(6))
+				patience = time.Duration(rest)
 			}
-			queries.Go(func() { check(clusterAsk(l, ids, work, patience, op == 5)) })
-		}
-		synctest.Wait()
-		var names []string
-		for _, m := range l.Members() {
-			names = append(names, m.Name)
-		}
-		if !slices.Equal(names, slices.Sorted(maps.Keys(members))) {
-			t.Errorf("the members are %v, want %v", names, members)
-		}
-		for name, w := range l.Stats() {
-			if w.CachedBytes > worker.CacheBytes || w.InFlightBytes > worker.InFlightBytes {
-				t.Errorf("%s holds too much: %+v", name, w)
-			}
+			own.first.Store(int32(n))
+			queries.Go(func() { check(clusterAsk(l, ids, time.Duration(rest%4), patience, op == 5)) })
+			synctest.Wait()
 		}
 	}
 	queries.Wait()
-	synctest.Wait()
+	time.Sleep(time.Hour) // for the reads that a query left behind
+	stats := l.Stats()
 	for _, m := range l.Members() {
-		if w := l.Stats()[m.Name]; m.Load != 0 || w.Queries != 0 || w.InFlightBytes != 0 {
-			t.Errorf("at rest: %+v, %+v", m, w)
+		if w := stats[m.Name]; m.Load != 0 || w.Queries != 0 || w.InFlightBytes != 0 || w.CachedBytes > worker.CacheBytes || own.open != 0 {
+			t.Errorf("at rest: %+v, %+v, %d tickets", m, w, own.open)
 		}
+		delete(stats, m.Name)
+		if n := slices.Index(clusterWorkers[:], m.Name); n >= 0 {
+			present[n] = !present[n]
+		}
+	}
+	if len(stats) > 0 || slices.Contains(present[:], true) {
+		t.Errorf("the members are wrong: %+v", l.Members())
 	}
 	check(l.Close())
 }
 
-// clusterAsk runs a query, and returns an error if its outcome is wrong.
+func clusterID(n int) string { return "01234567"[n%8:][:1] }
+
+// clusterAsk runs a query, with a deadline unless patience is negative, and
+// returns an error if its outcome is wrong.
 func clusterAsk(l *cluster.Local[time.Duration, []byte], ids []string, work, patience time.Duration, scatter bool) (err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
+	ctx := context.Background()
+	if patience >= 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, patience)
+		defer cancel()
+	}
 	results := make([]cluster.Result[[]byte], 1)
 	if scatter {
 		results, err = l.Scatter(ctx, work, ids)
@@ -138,7 +215,7 @@ func clusterAsk(l *cluster.Local[time.Duration, []byte], ids []string, work, pat
 		results[0], err = l.Do(ctx, work, ids...)
 	}
 	missing := slices.Contains(ids, "7")
-	if missing && errors.Is(err, fs.ErrNotExist) || patience < time.Hour && errors.Is(err, context.DeadlineExceeded) {
+	if missing && errors.Is(err, fs.ErrNotExist) || patience >= 0 && errors.Is(err, context.DeadlineExceeded) {
 		return nil
 	}
 	var got, want []byte
@@ -148,8 +225,8 @@ func clusterAsk(l *cluster.Local[time.Duration, []byte], ids []string, work, pat
 	for _, id := range ids {
 		want = append(want, clusterSegment(id)...)
 	}
-	if err == nil && (missing || !bytes.Equal(got, want)) {
-		return errors.New("a wrong answer: " + string(got))
+	if err != nil || missing || !bytes.Equal(got, want) {
+		return fmt.Errorf("segments %v gave %q, %v", ids, got, err)
 	}
-	return err
+	return nil
 }
