@@ -14,6 +14,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -27,7 +28,8 @@ import (
 )
 
 func TestObjstoreIsAStoreOfObjects(t *testing.T) {
-	storetest.Run(t, func(t *testing.T) (object.Store, func(string, []byte)) {
+	// gofakes3 departs from S3 over any other delimiter.
+	storetest.Run(t, []string{"/"}, func(t *testing.T) (object.Store, func(string, []byte)) {
 		s3 := startS3(t)
 		for _, outside := range []string{"a", strings.TrimSuffix(s3Prefix, "/") + "0", s3Prefix} {
 			s3.putKey(t, outside, nil)
@@ -45,7 +47,10 @@ func (h inProcess) RoundTrip(r *http.Request) (*http.Response, error) {
 	if r.Method == http.MethodHead {
 		w.Body.Reset()
 	}
-	return w.Result(), r.Context().Err()
+	if err := r.Context().Err(); err != nil {
+		return nil, err
+	}
+	return w.Result(), nil
 }
 
 func inProcessConfig(service http.HandlerFunc) objstore.Config {
@@ -187,21 +192,23 @@ func TestObjstoreBacksOffWithJitter(t *testing.T) {
 			_, _ = store.Read(t.Context(), "a")
 			return time.Since(start)
 		}
-		firsts := map[time.Duration]bool{}
-		for range 5 {
+		var firsts []time.Duration
+		for range 20 {
 			throttling = true
 			first := wait()
-			firsts[first] = true
+			firsts = append(firsts, first)
 			for range 9 {
 				wait()
 			}
 			last := wait()
-			if throttling = false; first < time.Second/2 || first > 3*time.Second/2 || last < 4*time.Second || last > 12*time.Second || wait() > 0 {
+			throttling = false
+			// The library adds up to 0.2 s of its own.
+			if wait() > 0 || first < 500*time.Millisecond || first > 1700*time.Millisecond || last < 4*time.Second || last > 12200*time.Millisecond {
 				t.Errorf("the first wait was %v, and the eleventh %v", first, last)
 			}
 		}
-		if len(firsts) == 1 {
-			t.Errorf("every first wait was %v", firsts)
+		if slices.Max(firsts)-slices.Min(firsts) < 300*time.Millisecond {
+			t.Errorf("the first waits were %v", firsts)
 		}
 	})
 }

@@ -36,7 +36,7 @@ func newDir(t testing.TB, files map[string]string) (*object.Dir, string) {
 }
 
 func TestDirIsAStore(t *testing.T) {
-	storetest.Run(t, func(t *testing.T) (object.Store, func(string, []byte)) {
+	storetest.Run(t, []string{"/", "-", "/a"}, func(t *testing.T) (object.Store, func(string, []byte)) {
 		dir, root := newDir(t, nil)
 		return dir, func(key string, data []byte) { writeFile(t, filepath.Join(root, key), string(data)) }
 	})

@@ -4,6 +4,8 @@
 // Wrap the handler with [Handler] and its codecs with [Codecs]. On the other side,
 // a [Runner] offers Read beside the handler's own Do and Scatter. A read sends
 // only the ranges asked for, and the worker copies none of them.
+//
+// Package cluster/object builds on it, to read objects that change.
 package raw
 
 import (

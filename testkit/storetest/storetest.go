@@ -21,7 +21,9 @@ import (
 )
 
 // Run tests stores that start empty. open also returns a way to write an object.
-func Run(t *testing.T, open func(t *testing.T) (store object.Store, put func(key string, data []byte))) {
+// Listings are tried with no delimiter, and with each of those given.
+func Run(t *testing.T, delimiters []string, open func(t *testing.T) (store object.Store, put func(key string, data []byte))) {
+	listings := func(t *testing.T, store object.Store, put func(string, []byte)) { listings(t, store, put, delimiters) }
 	for name, test := range map[string]func(*testing.T, object.Store, func(string, []byte)){"keys": keys, "listings": listings, "overwrite": overwrite} {
 		t.Run(name, func(t *testing.T) {
 			store, put := open(t)
@@ -109,7 +111,7 @@ func overwrite(t *testing.T, store object.Store, put func(string, []byte)) {
 
 // listings compares any query with a filter of the sorted keys. The names are made
 // of bytes on both sides of "/", where the order of keys departs from a walk's.
-func listings(t *testing.T, store object.Store, put func(string, []byte)) {
+func listings(t *testing.T, store object.Store, put func(string, []byte), delimiters []string) {
 	rng := rand.New(rand.NewPCG(uint64(testkit.Seed(t)), 0))
 	names := []string{"a", "a-", "a-b", "a.b", "a0", "b", "é"}
 	var all []string
@@ -130,6 +132,7 @@ func listings(t *testing.T, store object.Store, put func(string, []byte)) {
 		key := []rune(all[n%len(all)])
 		return string(key[:n/len(all)%(len(key)+1)])
 	})
+	delimiter := gen.IntRange(0, len(delimiters)).Map(func(i int) string { return append([]string{""}, delimiters...)[i] })
 	testkit.Check(t, 300, prop.ForAllNoShrink(func(prefix, after, delimiter string, limit int) string {
 		query := object.ListQuery{Prefix: string([]rune(prefix)[:len([]rune(prefix))/2]), Delimiter: delimiter, After: after, Limit: limit}
 		var want []string
@@ -143,7 +146,7 @@ func listings(t *testing.T, store object.Store, put func(string, []byte)) {
 			}
 		}
 		return cmp.Diff(slices.Compact(want), Entries(t, store, query))
-	}, beginning, beginning, gen.OneConstOf("", "/", "/", "-", "/a"), gen.OneConstOf(0, 1, 2, 7)))
+	}, beginning, beginning, delimiter, gen.OneConstOf(0, 1, 2, 7)))
 }
 
 // Entries returns the keys and prefixes of every page of a listing, in order.
