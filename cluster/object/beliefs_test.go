@@ -17,7 +17,7 @@ func TestBeliefsStayWithinTheirMemory(t *testing.T) {
 	before := heap()
 	table.put(&belief{info: Info{Key: "in use"}})
 	// It ends with both generations full.
-	for i := 0; i < 100_000 || table.bytes < generationBytes-1000; i++ {
+	for i := 0; i < 150_000 || table.bytes < generationBytes-1000; i++ {
 		table.put(&belief{info: Info{Key: fmt.Sprintf("orders/%09d.parquet", i), ETag: fmt.Sprintf(`"%032x"`, i)}})
 		if i%10_000 == 0 && table.get("in use") == nil {
 			t.Fatalf("a belief in use was forgotten after %d others", i)

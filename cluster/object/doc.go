@@ -30,6 +30,6 @@
 //     spare. It holds nothing on a worker between pages.
 //   - A page's id is "//key@etag:offset+length". No key begins with "//", and
 //     workers refuse such an id in a query that this package did not make.
-//   - Workers that know nothing of objects are passed over. If there are no others,
-//     Stat and List return [errors.ErrUnsupported], and Pin passes on plain keys.
+//   - Workers that know nothing of objects are passed over. If no other can be
+//     reached, Stat and List return [errors.ErrUnsupported], and Pin passes on plain keys.
 package object

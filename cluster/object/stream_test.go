@@ -307,7 +307,7 @@ func TestAHitInThisProcessCopiesNothing(t *testing.T) {
 	if allocs := testing.AllocsPerRun(100, func() { _, _ = n.Stat(ctx, "a") }); allocs > 0 {
 		t.Errorf("Stat allocates %v times", allocs)
 	}
-	if allocs := testing.AllocsPerRun(100, func() { small() }); allocs > 16 {
+	if allocs := testing.AllocsPerRun(100, func() { small() }); allocs > 20 {
 		t.Errorf("a read allocates %v times", allocs)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/object"
 	"github.com/hashindex/hashindex/cluster/raw"
 	"github.com/hashindex/hashindex/ring"
@@ -138,6 +139,28 @@ func TestARollingUpgrade(t *testing.T) {
 		_, err := n.read(t.Context(), n.stat(t, "large"), 0, 1, nil)
 		wantError(t, err, object.ErrChanged)
 		wantOldManner("after", v)
+	})
+}
+
+func TestTheOnlyNewWorkerStops(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		upgraded := newWorker(t, s)
+		n := newNode(t, object.Config{}, firstRelease(t, s), remote{worker: upgraded})
+		v := s.put("a", 9)
+		n.wantVersion(t, "a", v)
+		must(t, upgraded.Close())
+		if data, ids, err := n.join(t.Context(), "a"); err != nil || ids[0] != "a" || !bytes.Equal(data, content(v, 0, 9)) {
+			t.Errorf("%q gave %v, %v", ids, data, err)
+		}
+		_, err := n.read(t.Context(), n.stat(t, "a"), 0, 9, nil)
+		wantError(t, err, object.ErrChanged)
+		_, err = n.Stat(t.Context(), "a")
+		wantError(t, err, errors.ErrUnsupported)
+
+		// With no old worker to ask, it is an outage.
+		_, err = newNode(t, object.Config{}, upgraded).Stat(t.Context(), "a")
+		wantError(t, err, cluster.ErrNoWorkers)
 	})
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"strings"
+	"sync/atomic"
 
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/internal/derived"
@@ -35,17 +36,25 @@ func Answering[Q, R any](next cluster.Handler[Q, R], answer func(ctx context.Con
 
 // Ask puts a question to a worker that runs [Answering], past its cache. The key
 // chooses the worker, as in [cluster.Coordinator.Ask]. One that answers with
-// [fs.ErrNotExist] is passed over. If no worker takes questions, the error is
-// [errors.ErrUnsupported].
+// [fs.ErrNotExist] is passed over. If the workers that can be reached take no
+// questions, the error is [errors.ErrUnsupported].
 func (r Runner[Q, R]) Ask(ctx context.Context, key string, question []byte) ([]byte, error) {
-	result, err := r.coordinator.Ask(ctx, Query[Q]{question: append([]byte{}, question...), mark: derived.Sought}, key)
+	query := Query[Q]{question: append([]byte{}, question...)}.marked(derived.Sought)
+	result, err := r.coordinator.Ask(ctx, query, key)
 	if err != nil {
-		return nil, explain(derived.Sought, err)
+		return nil, query.explain(err)
 	}
 	if excerpt := result.Value.excerpt; excerpt != nil && len(excerpt.Parts) == 1 {
 		return excerpt.Parts[0], nil
 	}
 	return nil, errMismatch
+}
+
+func (q Query[Q]) marked(mark derived.Mark) Query[Q] {
+	if q.mark = mark; mark != derived.None {
+		q.unknown = new(atomic.Bool)
+	}
+	return q
 }
 
 // Segmentless tells a [cluster.Worker] whether the query needs no segment.
@@ -54,7 +63,11 @@ func (q Query[Q]) Segmentless() bool { return q.question != nil }
 // Elsewhere tells a [cluster.Coordinator] whether another worker may serve a query
 // that one has refused with err.
 func (q Query[Q]) Elsewhere(err error) bool {
-	return q.mark != derived.None && unknownQuery(err) || q.mark == derived.Sought && errors.Is(err, fs.ErrNotExist)
+	if q.unknown != nil && unknownQuery(err) {
+		q.unknown.Store(true)
+		return true
+	}
+	return q.mark == derived.Sought && errors.Is(err, fs.ErrNotExist)
 }
 
 // errUnknownQuery ends as the error does of a worker that cannot decode a query.
@@ -64,11 +77,12 @@ func unknownQuery(err error) bool {
 	return errors.Is(err, fs.ErrInvalid) && strings.HasSuffix(err.Error(), errUnknownQuery.Error())
 }
 
-var errNoObjects = fmt.Errorf("raw: no worker serves objects; upgrade the workers: %w", errors.ErrUnsupported)
+var errNoObjects = fmt.Errorf("raw: no worker that can be reached serves objects; upgrade the workers: %w", errors.ErrUnsupported)
 
-// explain names the cause when every worker has refused a marked query.
-func explain(mark derived.Mark, err error) error {
-	if mark != derived.None && unknownQuery(err) {
+// explain names the cause when some workers do not know q and any others are away,
+// so that the caller may ask in a way that they do know.
+func (q Query[Q]) explain(err error) error {
+	if q.unknown != nil && q.unknown.Load() && (unknownQuery(err) || errors.Is(err, cluster.ErrUnavailable)) {
 		return errNoObjects
 	}
 	return err

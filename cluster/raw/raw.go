@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"sync/atomic"
 
 	"github.com/hashindex/hashindex/cluster"
 	"github.com/hashindex/hashindex/cluster/internal/derived"
@@ -66,6 +67,7 @@ type Query[Q any] struct {
 	other  Q
 
 	mark     derived.Mark // of its ids
+	unknown  *atomic.Bool // set once a worker does not know it; nil if it is unmarked, or decoded
 	question []byte       // not nil if it is neither, but from [Runner.Ask]
 }
 
@@ -118,10 +120,10 @@ func (r Runner[Q, R]) Read(ctx context.Context, id string, ranges ...Range) (clu
 	if err := checkRanges(ranges); err != nil {
 		return none, err
 	}
-	mark := derived.Of(ctx)
-	result, err := r.coordinator.Do(ctx, Query[Q]{read: true, ranges: ranges, mark: mark}, id)
+	query := Query[Q]{read: true, ranges: ranges}.marked(derived.Of(ctx))
+	result, err := r.coordinator.Do(ctx, query, id)
 	if err != nil {
-		return none, explain(mark, err)
+		return none, query.explain(err)
 	}
 	excerpt := result.Value.excerpt
 	if excerpt == nil || len(excerpt.Parts) != len(ranges) {
@@ -137,17 +139,17 @@ func (r Runner[Q, R]) Read(ctx context.Context, id string, ranges ...Range) (clu
 
 // Do is [cluster.Coordinator.Do] for the wrapped handler.
 func (r Runner[Q, R]) Do(ctx context.Context, query Q, segments ...string) (cluster.Result[R], error) {
-	mark := derived.Of(ctx)
-	result, err := r.coordinator.Do(ctx, Query[Q]{other: query, mark: mark}, segments...)
-	return unwrap(result), explain(mark, err)
+	outer := Query[Q]{other: query}.marked(derived.Of(ctx))
+	result, err := r.coordinator.Do(ctx, outer, segments...)
+	return unwrap(result), outer.explain(err)
 }
 
 // Scatter is [cluster.Coordinator.Scatter] for the wrapped handler.
 func (r Runner[Q, R]) Scatter(ctx context.Context, query Q, segments []string) ([]cluster.Result[R], error) {
-	mark := derived.Of(ctx)
-	wrapped, err := r.coordinator.Scatter(ctx, Query[Q]{other: query, mark: mark}, segments)
+	outer := Query[Q]{other: query}.marked(derived.Of(ctx))
+	wrapped, err := r.coordinator.Scatter(ctx, outer, segments)
 	if err != nil {
-		return nil, explain(mark, err)
+		return nil, outer.explain(err)
 	}
 	results := make([]cluster.Result[R], len(wrapped))
 	for i, result := range wrapped {
