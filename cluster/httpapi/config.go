@@ -67,6 +67,7 @@ func (cfg Config) withDefaults() (Config, error) {
 func NewServer(handler http.Handler) *http.Server {
 	return &http.Server{
 		Handler:           handler,
+		ConnContext:       web.ConnContext,
 		MaxHeaderBytes:    64 << 10,
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       web.MaxStall,

@@ -57,7 +57,7 @@ func (w *Response) SendBody(body Body, write func(span int, to io.Writer) error)
 	if w.request.Method == http.MethodHead {
 		return nil
 	}
-	return write(0, w)
+	return w.inOnePacket(only.End-only.Start, func() error { return write(0, w) })
 }
 
 func (w *Response) sendParts(body Body, write func(span int, to io.Writer) error) error {

@@ -72,6 +72,7 @@ func (w *Response) Write(data []byte) (written int, err error) {
 		}
 	}
 	if w.request.ProtoMajor > 1 { // whose deadline would also end a wait for the next page
+		_ = control.Flush() // if it fails, so does the next write
 		_ = control.SetWriteDeadline(time.Time{})
 	}
 	return written, nil

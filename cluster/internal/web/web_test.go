@@ -99,3 +99,24 @@ func TestReadingAheadLeavesHalfTheMemory(t *testing.T) {
 		t.Errorf("a closed account still counts: %d used", quota.Used())
 	}
 }
+
+// A timedWriter notes the deadline that is in force, and the one at the latest flush.
+type timedWriter struct {
+	http.ResponseWriter
+	deadline, flushedBy time.Time
+}
+
+func (w *timedWriter) Flush() { w.flushedBy = w.deadline }
+
+func (w *timedWriter) SetWriteDeadline(t time.Time) error {
+	w.deadline = t
+	return nil
+}
+
+func TestHTTP2HasADeadlineOnlyWhileItWrites(t *testing.T) {
+	out := &timedWriter{ResponseWriter: httptest.NewRecorder()}
+	Wrap(out, &http.Request{ProtoMajor: 2}).Send(200, "text/plain", []byte("a page"))
+	if out.flushedBy.IsZero() || !out.deadline.IsZero() {
+		t.Errorf("flushed by %v, and left with %v", out.flushedBy, out.deadline)
+	}
+}

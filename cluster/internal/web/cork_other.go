@@ -1,0 +1,8 @@
+//go:build !linux
+
+package web
+
+const canCork = false
+
+func cork(uintptr)   {}
+func uncork(uintptr) {}
