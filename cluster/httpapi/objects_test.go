@@ -99,7 +99,7 @@ func TestSegmentsHaveVersions(t *testing.T) {
 	n.want(n.get(path, "If-None-Match", etag), 304, "")
 	n.want(n.get(path, "If-Range", etag, "Range", "bytes=2-3"), 206, "23")
 	n.want(n.get(path, "If-Match", `"other"`), 412, "version")
-	n.want(n.get("/v1/segments/none"), 404, `"none"`)
+	n.want(n.get("/v1/segments/none"), 404, `segment "none"`)
 	n.want(n.get("/v1/segments/../x"), 400, "../x")
 	n.want(n.get("/v1/other"), 404, "no route")
 	n.wantS3(n.get("/v2/other"), 404, "NoSuchBucket")

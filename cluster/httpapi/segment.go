@@ -3,6 +3,7 @@ package httpapi
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"strings"
@@ -31,8 +32,11 @@ func (h *handler[Q, R]) serveSegment(w *web.Response, r *http.Request) error {
 				return unlessEmpty(ranges, size), err
 			},
 		}.Serve(w)
+		if err == nil {
+			return nil
+		}
 		if h.service.Read == nil || w.Begun() || !errors.Is(err, errors.ErrUnsupported) {
-			return err
+			return fmt.Errorf("segment %.200q: %w", id, err)
 		}
 	}
 	return h.gather(w, r, func(ctx context.Context) error { return h.readSegment(ctx, w, r, id) })
