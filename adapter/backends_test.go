@@ -207,7 +207,8 @@ func TestProxyLosesNoRequestToDeadBackends(t *testing.T) {
 		}
 		group.Wait()
 	}
-	if n := connections.Load(); n > 3*clients {
-		t.Errorf("%d requests opened %d connections", clients*rounds, n)
+	t.Logf("%d requests opened %d connections", clients*rounds, connections.Load())
+	if connections.Load() > 3*clients {
+		t.Error("that is more than one for each client and backend")
 	}
 }
