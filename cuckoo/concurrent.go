@@ -31,15 +31,35 @@ type ConcurrentMap[K comparable, V any] struct {
 
 // Load returns the value of key, and whether the key is present.
 func (m *ConcurrentMap[K, V]) Load(key K) (value V, ok bool) {
-	if m == nil {
-		return value, false
-	}
-	d := m.dir.Load()
-	if d == nil {
-		return value, false
-	}
+	inlined(func() {
+		if m == nil {
+			return
+		}
+		d := m.dir.Load()
+		if d == nil {
+			return
+		}
+		if d.hasher.isWord() {
+			hash := d.hasher.word(key)
+			_, e, absent := (*concurrentBucket[K, V])(d.element(hash).home(hash)).glance(hash)
+			if e != nil {
+				if e.key == key {
+					value, ok = e.value, true
+					return
+				}
+			} else if absent {
+				return
+			}
+		}
+		value, ok = d.load(key)
+	})
+	return value, ok
+}
+
+// load is Load for any key.
+func (d *concurrentDir[K, V]) load(key K) (value V, ok bool) {
 	hash := d.hasher.hashAt(&key)
-	_, e, absent := (*concurrentBucket[K, V])(elementOf(d.elements, hash).home(hash)).glance(hash)
+	_, e, absent := (*concurrentBucket[K, V])(d.element(hash).home(hash)).glance(hash)
 	if absent {
 		return value, false
 	}
@@ -51,22 +71,22 @@ func (m *ConcurrentMap[K, V]) Load(key K) (value V, ok bool) {
 }
 
 // Store sets the value of key.
-func (m *ConcurrentMap[K, V]) Store(key K, value V) {
-	m.swap(&concurrentEntry[K, V]{key: key, value: value})
-}
+func (m *ConcurrentMap[K, V]) Store(key K, value V) { m.swap(key, value) }
 
 // Swap sets the value of key, and returns the previous value, if there was one.
 func (m *ConcurrentMap[K, V]) Swap(key K, value V) (previous V, loaded bool) {
-	return m.swap(&concurrentEntry[K, V]{key: key, value: value}).get()
+	return m.swap(key, value).get()
 }
 
-// swap stores e, and returns the entry that its key had, or nil.
-func (m *ConcurrentMap[K, V]) swap(e *concurrentEntry[K, V]) *concurrentEntry[K, V] {
+// swap stores value, and returns the entry that key had, or nil.
+func (m *ConcurrentMap[K, V]) swap(key K, value V) *concurrentEntry[K, V] {
 	var at concurrentPlace[K, V]
-	if m.locate(&e.key, &at); at.bucket != nil && at.bucket.slots[at.slot].replace(at.entry, e) {
+	m.locate(&key, &at)
+	e := &concurrentEntry[K, V]{key: key, value: value} // allocated while locate waits for memory
+	if at.bucket != nil && at.bucket.slots[at.slot].replace(at.entry, e) {
 		return at.entry
 	}
-	m.lock(&e.key, &at)
+	m.lock(&key, &at)
 	old := m.store(&at, e)
 	at.shard.mu.Unlock()
 	return old

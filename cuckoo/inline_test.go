@@ -31,7 +31,8 @@ func TestHotPathsAreInlined(t *testing.T) {
 		"(*Map[" + point + "Delete": {"delete", "fields"},
 		"(*Map[" + text + "lookup":  {"dynamic", "equalDynamic", "equalOtherText", "fields", "find", "otherBytes"},
 
-		"(*ConcurrentMap[" + text + "Load": {"dynamic", "equalDynamic", "equalOtherText", "fields", "find", "otherBytes"},
+		"hot.Load":                         {"load"},
+		"(*concurrentDir[" + text + "load": {"dynamic", "equalDynamic", "equalOtherText", "fields", "find", "otherBytes"},
 	}
 	got := map[string][]string{}
 	call := regexp.MustCompile(`\tCALL\t.*hashindex/.*\.(\w+)(\[.*\])?\(SB\)`)

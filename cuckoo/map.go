@@ -40,7 +40,9 @@ func (*noCopy) Unlock() {}
 // (1 GiB on a 32-bit machine), is ignored.
 func NewMap[K comparable, V any](capacity int) *Map[K, V] {
 	m := new(Map[K, V])
-	m.Grow(capacity)
+	if capacity > 0 {
+		m.Grow(capacity)
+	}
 	return m
 }
 

@@ -46,6 +46,12 @@ func (w tagWord) matchTag(tag uint64) slotSet { return w.match(tagWord(tag * eve
 // match is matchTag for a tag that is already repeated in every slot.
 func (w tagWord) match(pattern tagWord) slotSet { return (w ^ pattern).free() }
 
+// matchIn is match among the given slots.
+func (w tagWord) matchIn(slots slotSet, pattern tagWord) slotSet {
+	w ^= pattern
+	return slotSet((w-everyByteLow)&^w) & slots
+}
+
 // free returns the slots that hold nothing.
 func (w tagWord) free() slotSet { return slotSet((w - everyByteLow) &^ w & everyByteHigh) }
 

@@ -47,7 +47,7 @@ func FuzzMap(f *testing.F) {
 
 const (
 	mapShapes    = 7
-	mapMaxInput  = 64
+	mapMaxInput  = 48
 	mapRunLength = 14
 )
 

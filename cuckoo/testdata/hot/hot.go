@@ -13,4 +13,6 @@ func Count(m *cuckoo.Map[Point, int], key Point) {
 	m.Update(key, func(n int, _ bool) int { return n + 1 })
 }
 
-func Load(m *cuckoo.ConcurrentMap[string, int], key string) (int, bool) { return m.Load(key) }
+func Load(m *cuckoo.ConcurrentMap[Point, int], key Point) (int, bool) { return m.Load(key) }
+
+func LoadString(m *cuckoo.ConcurrentMap[string, int], key string) (int, bool) { return m.Load(key) }
