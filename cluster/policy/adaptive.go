@@ -12,15 +12,13 @@ import (
 )
 
 const (
-	nearNodes  = 2  // of a key's virtual ring that a pick looks at
+	nearNodes  = 3  // of a key's virtual ring that a pick looks at
 	maxHolders = 12 // of a query's segments that a pick looks at
 )
 
 // adaptive picks by expected finish time, with fetches priced.
 type adaptive struct {
-	plain    // the virtual rings
-	tracker  *rangehash.Tracker[uint64]
-	members  int
+	plain           // the virtual rings
 	epoch    uint32 // counts the memberships
 	forecast forecast
 	dir      directory
@@ -29,31 +27,29 @@ type adaptive struct {
 	// The pick under way.
 	now        float64
 	wanted     []wanted
+	near       [nearNodes]int32 // the first is its home
 	candidates []int
 }
 
 // wanted is a segment of the query being placed.
 type wanted struct {
-	hash uint64
-	ref  slab.Ref // in the directory, or zero
-	size int64    // or unknown
-	quote
+	hash   uint64
+	ref    slab.Ref // in the directory, or zero
+	size   int64    // or unknown
+	copies int
+
+	// Set by quote.
+	bytes      float64 // its size, or a guess at it
+	run, fetch float64 // the seconds that those take on an average worker
+	credit     float64 // from its regret
 }
 
 func newAdaptive(name named, cfg Config) (Policy, error) {
 	r, err := newRange(cfg)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		_, err = rangehash.NewTracker[uint64](cfg.Tracker) // only to refuse a bad one
 	}
-	tracker, err := rangehash.NewTracker[uint64](cfg.Tracker)
-	if err != nil {
-		return nil, err
-	}
-	a := &adaptive{plain: plain{named: name, placement: r}, tracker: tracker}
-	a.forecast.run.seconds, a.forecast.fetch.seconds = priorRun, priorFetch
-	a.forecast.lessons = 1
-	a.dir.limit = directoryCopies
-	return a, nil
+	return &adaptive{plain: plain{named: name, placement: r}, forecast: forecast{model: newModel()}, dir: directory{limit: directoryCopies}}, err
 }
 
 func (a *adaptive) SetWorkers(workers ...ring.Node[int]) error {
@@ -70,253 +66,223 @@ func (a *adaptive) SetWorkers(workers ...ring.Node[int]) error {
 	for _, w := range workers {
 		names[w.Value] = w.Name
 	}
-	a.members, f.slots = len(workers), 0
+	a.market.members = float64(len(workers))
 	a.epoch++
 	for number, name := range names {
-		b := &f.workers[number]
-		if b.name != name {
-			// Its queue stays: a worker may leave, and return, with queries out.
+		if b := &f.workers[number]; b.name != name {
 			a.dir.clear(number)
 			f.soonest.Delete(number)
-			b.name, b.slots, b.perSlot, b.serial = name, 1, 1, true
-			b.run, b.fetch, b.busyUntil, b.failures = pace{factor: 1}, pace{factor: 1}, 0, 0
-			b.valued = 0
+			b.profile = profile{name: name, shape: f.latest, run: pace{factor: 1}, fetch: pace{factor: 1}}
 			f.rank(number, a.now)
-		}
-		if name != "" {
-			f.slots += b.slots
 		}
 	}
 	return nil
 }
 
 func (a *adaptive) Pick(q Query) (Ticket, bool) {
-	if a.members == 0 {
+	if a.market.members == 0 {
 		return Ticket{}, false
 	}
-	a.now = inSeconds(q.Now)
+	a.tick(inSeconds(q.Now))
 	a.survey(&q)
-	near := a.near(&q)
-	worker, ok := a.idleHolder(&q, int(near[0]))
-	if !ok || a.copyIsDue() {
-		a.quote()
-		worker, ok = a.choose(&q, near)
+	worker, ok := a.obvious(&q)
+	if !ok {
+		worker, ok = a.choose(&q)
 	}
 	if !ok {
 		return Ticket{}, false
 	}
-
-	f := &a.forecast
-	var first slab.Ref
-	for i := range a.wanted {
-		w := &a.wanted[i]
-		seg := w.ref
-		if i > 0 { // an earlier one may have pushed it out
-			seg = a.dir.find(w.hash)
-		}
-		held := a.dir.copyOn(seg, worker)
-		ref := f.push(worker, dispatch{hash: w.hash, size: w.size, count: int32(len(a.wanted)), miss: held == 0})
-		if i == 0 {
-			first = ref
-		}
-		if held != 0 {
-			a.dir.use(worker, held, ref)
-		} else {
-			a.dir.add(w.hash, worker, int64(f.fetch.size), ref)
-		}
-		if len(q.Avoid) == 0 {
-			a.tracker.Observe(w.hash, 1)
-		}
-	}
-	f.sent(worker, a.now)
-	if len(a.wanted) == 1 && a.wanted[0].ref == 0 {
-		if ref := a.dir.find(a.wanted[0].hash); ref != 0 {
-			seg := a.dir.segments.At(ref)
-			seg.near, seg.nearEpoch = near, a.epoch
-		}
-	}
-	return Ticket{Worker: worker, Token: uint32(first)}, true
+	return Ticket{Worker: worker, Token: uint32(a.send(worker))}, true
 }
 
-// survey looks the query's segments up.
+// tick counts a pick, and ends the round of one worker.
+func (a *adaptive) tick(now float64) {
+	f := &a.forecast
+	if a.now = now; f.blind() {
+		f.stretch(now, f.queries > 0)
+	}
+	a.market.picks++
+	number := int(a.market.picks % uint64(len(f.workers)))
+	if b := &f.workers[number]; b.name != "" {
+		f.age(number, now, a.market.members)
+		a.market.observe(f.queued(b, now))
+	}
+}
+
+// survey looks up the query's segments, and the first nodes of its virtual ring.
 func (a *adaptive) survey(q *Query) {
-	a.market.count(&a.forecast, a.members)
 	a.wanted = slices.Grow(a.wanted[:0], len(q.Segments))[:len(q.Segments)]
-	clear(a.wanted)
 	for i, id := range q.Segments {
 		w := &a.wanted[i]
-		w.hash, w.size = xxh3.HashString(id), unknown
+		*w = wanted{hash: xxh3.HashString(id), size: unknown}
 		if w.ref = a.dir.find(w.hash); w.ref != 0 {
-			w.size = a.dir.segments.At(w.ref).size
-		}
-	}
-}
-
-// quote prices a miss of each of the query's segments. It may be repeated.
-func (a *adaptive) quote() {
-	a.market.open(&a.forecast)
-	for i := range a.wanted {
-		if w := &a.wanted[i]; w.ref == 0 {
-			w.quote = a.market.firstCopy()
-		} else {
 			seg := a.dir.segments.At(w.ref)
-			scarce := float64(len(seg.holders)) < a.tracker.Hotness(w.hash)*float64(a.members)
-			w.quote = a.market.anotherCopy(&seg.regret, scarce)
-		}
-	}
-}
-
-// near returns the first nodes of the key's virtual ring.
-func (a *adaptive) near(q *Query) (near [nearNodes]int32) {
-	var seg *segment
-	if len(a.wanted) == 1 && a.wanted[0].ref != 0 {
-		if seg = a.dir.segments.At(a.wanted[0].ref); seg.nearEpoch == a.epoch {
-			return seg.near
+			w.size, w.copies = seg.size, len(seg.holders)
+			if len(a.wanted) == 1 && seg.nearEpoch == a.epoch {
+				a.near = seg.near
+				return
+			}
 		}
 	}
 	nodes := a.first(q.Key, nearNodes)
-	for i := range near {
-		near[i] = int32(nodes[min(i, len(nodes)-1)].Value)
+	for i := range a.near {
+		a.near[i] = int32(nodes[min(i, len(nodes)-1)].Value)
 	}
-	if seg != nil {
-		seg.near, seg.nearEpoch = near, a.epoch
-	}
-	return near
 }
 
-// idleHolder settles the common pick without comparing: a segment's only holder,
-// or its home, has a free slot and is not slow.
-func (a *adaptive) idleHolder(q *Query, home int) (worker int, ok bool) {
-	w, f := &a.wanted[0], &a.forecast
-	if len(a.wanted) > 1 || w.ref == 0 || len(q.Avoid) > 0 {
+// obvious settles the common picks without comparing.
+func (a *adaptive) obvious(q *Query) (worker int, ok bool) {
+	w, f, worker := &a.wanted[0], &a.forecast, int(a.near[0])
+	if len(a.wanted) > 1 || !q.allows(worker) {
 		return 0, false
 	}
-	if holders := a.dir.segments.At(w.ref).holders; len(holders) == 1 {
-		worker = int(holders[0].worker)
-	} else if worker = home; a.dir.copyOn(w.ref, home) == 0 {
+	if w.copies == 0 {
+		// A home that has not said what it holds may well hold this. Only if it
+		// is failing, slow or long silent is it worth fetching elsewhere.
+		b := &f.workers[worker]
+		return worker, !a.dir.shelves[worker].told && b.shunned <= a.now && max(b.run.factor, b.fetch.factor) < 2 &&
+			(b.queries == 0 || a.now-b.since <= outlier*(f.alone(f.newSize.value)+f.run.at(f.newSize.value)))
+	}
+	// A segment's only holder, or its home, has a free slot and is not slow.
+	if w.copies == 1 {
+		worker = int(a.dir.segments.At(w.ref).holders[0].worker)
+	}
+	b, held := &f.workers[worker], a.dir.copyOn(w.ref, worker)
+	if held == 0 || a.dir.replicas.At(held).read != 0 || b.run.factor > 1 || !q.allows(worker) {
 		return 0, false
 	}
-	b := &f.workers[worker]
-	return worker, b.run.factor <= 1 && f.wait(b, a.now) == 0
+	queue, fault := f.wait(b, a.now)
+	return worker, queue+fault == 0
 }
 
-// copyIsDue reports whether the credit of a query's one segment, which has a
-// holder, would pay for a fetch.
-func (a *adaptive) copyIsDue() bool {
-	w := &a.wanted[0]
-	if a.dir.segments.At(w.ref).regret.seconds > 0 {
-		a.quote()
+// quote works out what each of the query's segments should take.
+func (a *adaptive) quote() {
+	f := &a.forecast
+	for i := range a.wanted {
+		w, spent := &a.wanted[i], 0.0
+		if w.copies > 0 {
+			seg := a.dir.segments.At(w.ref)
+			w.credit = a.market.credit(&seg.regret)
+			if h := seg.holders[0]; w.size == unknown && a.dir.replicas.At(h.copy).read != 0 {
+				spent = f.spent(&f.workers[h.worker], f.reads.At(a.dir.replicas.At(h.copy).read), a.now)
+			}
+		}
+		if w.bytes = float64(w.size); w.size == unknown {
+			w.bytes = f.guess(spent)
+		}
+		w.run, w.fetch = f.run.at(w.bytes), f.alone(w.bytes)
 	}
-	return w.credit >= a.forecast.fetch.cost(demandOf(w.size))
 }
 
-// choose returns the cheapest candidate, the earliest of them on a tie.
-func (a *adaptive) choose(q *Query, near [nearNodes]int32) (worker int, ok bool) {
+// gather lists the candidates: the near nodes, some holders, and the worker that
+// will be free soonest, which it returns.
+func (a *adaptive) gather(q *Query) (soonest int) {
+	f := &a.forecast
 	a.candidates = a.candidates[:0]
 	consider := func(worker int) {
-		if b := &a.forecast.workers[worker]; b.considered != a.market.picks {
+		if b := &f.workers[worker]; b.considered != a.market.picks {
 			b.considered, b.holds = a.market.picks, 0
 			if q.allows(worker) {
 				a.candidates = append(a.candidates, worker)
 			}
 		}
 	}
-	for _, n := range near {
+	for _, n := range a.near {
 		consider(int(n))
 	}
 	each := max(maxHolders/len(a.wanted), 1)
 	for i := range a.wanted {
 		w := &a.wanted[i]
-		if w.ref == 0 || len(a.candidates) >= nearNodes+maxHolders {
+		if w.copies == 0 || len(a.candidates) >= nearNodes+maxHolders {
 			continue
 		}
 		seg := a.dir.segments.At(w.ref)
-		for range min(each, len(seg.holders)) {
-			if seg.cursor >= len(seg.holders) {
+		for range min(each, w.copies) {
+			if seg.cursor >= w.copies {
 				seg.cursor = 0
 			}
-			holder := int(seg.holders[seg.cursor].worker)
-			consider(holder)
-			a.forecast.workers[holder].holds = w.ref
+			h := seg.holders[seg.cursor]
+			if consider(int(h.worker)); i == 0 {
+				f.workers[h.worker].holds = h.copy
+			}
 			seg.cursor++
 		}
 	}
-	soonest, _, _ := a.forecast.soonest.Min()
-	a.forecast.rank(soonest, a.now) // so that one idle for long does not hide the rest
+	soonest = f.first(a.now)
 	consider(soonest)
+	return soonest
+}
 
+// copyOn returns a candidate's replica of the query's i'th segment, or zero.
+func (a *adaptive) copyOn(worker, i int) slab.Ref {
+	if w := &a.wanted[i]; i > 0 || w.copies > 1 && w.copies > maxHolders/len(a.wanted) && a.forecast.workers[worker].holds == 0 {
+		return a.dir.copyOn(w.ref, worker)
+	}
+	return a.forecast.workers[worker].holds
+}
+
+// choose returns the cheapest candidate, the earliest of them on a tie.
+func (a *adaptive) choose(q *Query) (worker int, ok bool) {
+	f := &a.forecast
+	a.quote()
+	soonest := a.gather(q)
 	if len(a.candidates) == 0 {
 		t, ok := a.plain.Pick(*q)
 		return t.Worker, ok
 	}
-	worker, least := a.candidates[0], math.Inf(1)
+	worker, least, waited := a.candidates[0], math.Inf(1), 0.0
 	for _, c := range a.candidates {
-		wait := a.forecast.wait(&a.forecast.workers[c], a.now)
-		if wait >= least {
+		b := &f.workers[c]
+		if f.doubted(b) && c != int(a.near[0]) && a.copyOn(c, 0) == 0 {
+			continue // it keeps what is its own, and gains nothing
+		}
+		queue, fault := f.wait(b, a.now)
+		if queue+fault >= least {
 			continue
 		}
-		if cost := wait + a.cost(c, c == int(near[0])); cost < least {
-			worker, least = c, cost
+		if cost, pile := a.cost(c, queue+fault); cost < least {
+			worker, least, waited = c, cost, max(queue, pile)
 		}
 	}
-	a.addRegret(worker, soonest)
+	// The extra wait in a queue is the regret of the segments that kept the query
+	// from the soonest worker. A fault is not, since it may not come again.
+	if waited > 0 && worker != soonest {
+		queue, fault := f.wait(&f.workers[soonest], a.now)
+		for i := range a.wanted {
+			if w := &a.wanted[i]; w.copies > 0 && a.copyOn(soonest, i) == 0 {
+				a.dir.segments.At(w.ref).regret.seconds += max(waited-queue-fault, 0) / float64(len(a.wanted))
+			}
+		}
+	}
 	return worker, true
 }
 
-// cost returns the seconds that a worker would take over the query, with each
-// fetch at its price.
-func (a *adaptive) cost(worker int, home bool) float64 {
+// send records that the query has gone to a worker, and returns its first dispatch.
+func (a *adaptive) send(worker int) (first slab.Ref) {
 	f := &a.forecast
-	b := &f.workers[worker]
-	t := 0.0
+	b, shelf := &f.workers[worker], &a.dir.shelves[worker]
 	for i := range a.wanted {
 		w := &a.wanted[i]
-		d := demandOf(w.size)
-		t += f.run.cost(d) * b.run.factor
-		if a.lacks(worker, w.ref) {
-			displaces := a.dir.displaces(worker, w.size)
-			t += a.market.price(&w.quote, f.fetch.cost(d)*b.fetch.factor, float64(b.queries)*b.perSlot, home, displaces)
-		}
-	}
-	return t
-}
-
-// lacks reports whether a worker that choose has considered lacks a segment.
-func (a *adaptive) lacks(worker int, segment slab.Ref) bool {
-	return segment == 0 || a.forecast.workers[worker].holds != segment && a.dir.copyOn(segment, worker) == 0
-}
-
-// addRegret charges the chosen worker's extra wait to the segments that kept the
-// query from the soonest one, and clears the regret of those that get a new copy.
-func (a *adaptive) addRegret(chosen, soonest int) {
-	f := &a.forecast
-	for i := range a.wanted {
-		ref := a.wanted[i].ref
-		if ref == 0 {
-			continue
-		}
-		if r := &a.dir.segments.At(ref).regret; a.lacks(chosen, ref) {
-			r.seconds = 0
-		} else if a.lacks(soonest, ref) {
-			extra := max(f.wait(&f.workers[chosen], a.now)-f.wait(&f.workers[soonest], a.now), 0)
-			r.seconds += extra / float64(len(a.wanted))
-		}
-	}
-}
-
-func (a *adaptive) Done(t Ticket, r Reply) {
-	f := &a.forecast
-	ref := slab.Ref(t.Token)
-	count := int(f.dispatches.At(ref).count)
-	reported := r.Outcome == Served && len(r.Sizes) == count
-	for i := range count {
-		if hash := f.dispatches.At(ref).hash; reported {
-			a.dir.confirm(hash, t.Worker, ref, max(r.Sizes[i], 0), &r.Report)
+		var r *replica
+		if held := a.dir.copyOn(w.ref, worker); b.serial && !shelf.fits(w.size) {
+			r = &replica{segment: w.ref, read: f.begin(b, w.size, a.now)} // on no shelf: the next query fetches it again
+		} else if held != 0 {
+			a.dir.replicas.MoveToBack(&shelf.order, held)
+			r = a.dir.replicas.At(held)
 		} else {
-			a.dir.retract(hash, t.Worker, ref)
+			r = a.dir.replicas.At(a.dir.add(w.hash, worker, int64(f.newSize.value)))
+			r.read = f.begin(b, w.size, a.now)
+			a.dir.segments.At(r.segment).regret.seconds = 0
 		}
-		ref = f.pop(t.Worker, ref)
+		r.awaits = f.push(b, dispatch{hash: w.hash, size: w.size, count: int32(len(a.wanted)), read: r.read})
+		if i == 0 {
+			first = r.awaits
+		}
+		if seg := a.dir.segments.At(r.segment); len(a.wanted) == 1 {
+			seg.near, seg.nearEpoch = a.near, a.epoch
+		}
 	}
-	a.dir.trim(t.Worker, r.Oldest)
-	f.answered(t.Worker, &r)
+	a.dir.trim(worker, 0)
+	f.sent(worker, a.now)
+	return first
 }

@@ -1,209 +1,175 @@
 package policy
 
-import (
-	"math"
-	"time"
-
-	"github.com/hashindex/hashindex/cluster/internal/earliest"
-	"github.com/hashindex/hashindex/cluster/internal/slab"
-)
-
-// inSeconds is Duration.Seconds without its divisions.
-func inSeconds(d time.Duration) float64 { return float64(d) * 1e-9 }
-
-// work is what some queries are expected to take.
-type work struct{ run, fetch demand }
-
-func (w *work) add(d *dispatch) { w.change(d, 1) }
-func (w *work) sub(d *dispatch) { w.change(d, -1) }
-
-func (w *work) change(d *dispatch, by int32) {
-	w.run.change(d.size, by)
-	if d.miss {
-		w.fetch.change(d.size, by)
-	}
-}
+import "github.com/hashindex/hashindex/cluster/internal/slab"
 
 // A dispatch is one segment of a query in flight. A query's dispatches are
 // neighbours in its worker's queue, and its Ticket names the first.
 type dispatch struct {
 	hash  uint64
-	size  int64 // or unknown
-	count int32 // of the query's dispatches, in the first
-	miss  bool  // expected to be
+	size  int64    // or unknown; that of its read, if it has one
+	count int32    // of the query's dispatches
+	read  slab.Ref // that it was expected to wait for, or zero
 }
 
-// A backlog is what is known of one worker's speed and queue. Times are in seconds.
+// A read is a fetch that a worker is expected to make.
+type read struct {
+	size       int64   // or unknown
+	sent       float64 // when
+	progress   float64 // the worker's, at that time
+	sharing    float64 // the mean number of reads on its link while it lasted; 0 until it has landed
+	dispatches int32   // that refer to it
+}
+
+// A shape is how a worker runs its queries.
+type shape struct {
+	slots  float64
+	serial bool
+}
+
+// A backlog is what is known of one worker's queue. Times are in seconds.
 type backlog struct {
-	name    string // "" while the number is not a member's
-	run     pace
-	fetch   pace
-	slots   float64
-	perSlot float64 // 1/slots
-	serial  bool
+	profile
 
 	queue   slab.List // of dispatches
 	queries int
-	total   work    // of queue
-	head    work    // of its first query
-	since   float64 // when the worker last began on something, as far as is known
+	ready   demand // the scans of those whose segments are there
+	parked  demand // the scans of those that wait for a read
+	reads   demand // those reads
 
-	busyUntil float64 // with other coordinators' queries, or shunned after failing
-	failures  int     // in a row
+	headRun, headReads demand // of the oldest query
 
-	// What head and total occupy it for, and what the first may overrun by. A pick
-	// reads these of many workers, and changes those of one.
-	headTime, totalTime, overrun float64
-	valued                       uint64 // forecast.lessons when they were worked out, or 0 if they are void
+	since    float64 // the last reply, or when it was last given work while it had none
+	progress float64 // the seconds of its link that each read has had so far
+	asOf     float64 // when progress was worked out
 
 	considered uint64   // the last pick that looked at it
-	holds      slab.Ref // a segment that it was seen to hold in that pick, or zero
+	holds      slab.Ref // its replica of the first segment of that pick, if the pick came across it
 }
 
-// A forecast tells how long each worker would take over a new query.
-type forecast struct {
-	run, fetch line
+// A profile is the part of a backlog that is forgotten when the worker leaves.
+// Its queue is not: a worker may leave, and return, with queries out.
+type profile struct {
+	name string // "" while the number is not a member's
+	shape
+	run, fetch  pace
+	others      others
+	flow, picks float64 // its picks in a usual round, and in this one
+	shunned     float64 // until when, after failing
+	unserved    float64 // the share of its recent replies that were
+	failures    int     // in a row
+}
+
+// others is the load that other coordinators have put on a worker.
+type others struct {
+	heard        bool    // it has reported
+	asOf         float64 // when it last did
+	tasks, reads float64 // then: queries that had or awaited a turn, and reads
+	usual        float64 // of tasks
+	sent         float64 // our own queries since
+}
+
+// advance brings progress up to date. Call it before the number of reads changes.
+func (b *backlog) advance(now float64) {
+	b.progress += (now - b.asOf) / max(b.reads.count+b.others.reads, 1)
+	b.asOf = now
+}
+
+// A ledger keeps the queues of all workers.
+type ledger struct {
 	workers    []backlog // by number
+	queries    int       // in flight
 	dispatches slab.Slab[dispatch]
-	soonest    earliest.Heap[float64] // when each member could finish an average miss
-	total      work                   // in flight
-	queries    int                    // in flight
-	slots      float64                // of all members
-	lessons    uint64                 // counts, from 1, the changes to the lines
+	reads      slab.Slab[read]
 }
 
-// Until the first reply only the ratio of these counts. It errs towards a costly
-// fetch, since a needless copy is harder to take back than a short wait.
-const (
-	priorRun   = 0.001
-	priorFetch = 20 * priorRun
-)
-
-// occupies returns for how long some work keeps a worker from other queries.
-func (f *forecast) occupies(b *backlog, w *work) float64 {
-	t := f.run.cost(w.run) * b.run.factor
-	if b.serial {
-		t += f.fetch.cost(w.fetch) * b.fetch.factor
-	}
-	return t * b.perSlot
-}
-
-// wait returns how long a query sent now would wait for its turn.
-func (f *forecast) wait(b *backlog, now float64) float64 {
-	t := max(b.busyUntil-now, 0)
-	if b.queries == 0 || now == b.since && float64(b.queries) < b.slots {
-		return t
-	}
-	if b.valued != f.lessons {
-		f.value(b)
-	}
-	left := b.headTime - (now - b.since)
-	if left < 0 {
-		// A worker that is late is taken to need as long again, so a frozen one
-		// soon gets nothing. A fetch beside the handlers excuses some silence.
-		left = -left
-		if !b.serial {
-			left = max(left-f.fetch.cost(b.head.fetch)*b.fetch.factor, 0)
-		}
-	}
-	if float64(b.queries) < b.slots {
-		return t + max(left-b.headTime, 0)
-	}
-	return t + b.totalTime - b.headTime + (left + b.overrun)
-}
-
-// value works out the times of a backlog.
-func (f *forecast) value(b *backlog) {
-	b.valued = f.lessons
-	b.headTime, b.totalTime, b.overrun = f.occupies(b, &b.head), f.occupies(b, &b.total), 0
-	// Where queries vary in cost, the one found running is probably a long one.
-	if f.run.noise > 0.01 {
-		b.overrun = 1.5 * min(f.run.noise, 3) * f.occupies(b, &work{run: b.head.run})
-	}
-}
-
-// rank renews a member's place in soonest.
-func (f *forecast) rank(worker int, now float64) {
-	if b := &f.workers[worker]; b.name != "" {
-		f.soonest.Set(worker, now+f.wait(b, now)+f.run.seconds*b.run.factor+f.fetch.seconds*b.fetch.factor)
-	}
-}
-
-// push adds one segment of a query to a worker's queue.
-func (f *forecast) push(worker int, d dispatch) slab.Ref {
-	b := &f.workers[worker]
-	ref, record := f.dispatches.New()
-	*record = d
-	f.dispatches.PushBack(&b.queue, ref)
-	b.total.add(&d)
-	f.total.add(&d)
+// begin records that a worker is about to fetch a segment.
+func (l *ledger) begin(b *backlog, size int64, now float64) slab.Ref {
+	b.advance(now)
+	b.reads.add(size, 1)
+	ref, r := l.reads.New()
+	*r = read{size: size, sent: now, progress: b.progress}
 	return ref
 }
 
-// sent follows the pushes of a query.
-func (f *forecast) sent(worker int, now float64) {
-	b := &f.workers[worker]
-	f.queries++
-	b.valued = 0
-	if b.queries++; b.queries == 1 {
-		b.head, b.since = b.total, now
+// land records that a read has ended, unless that is known already.
+func (l *ledger) land(b *backlog, ref slab.Ref, size int64, now float64) {
+	r := l.reads.At(ref)
+	if r.sharing > 0 {
+		return
 	}
-	f.rank(worker, now)
+	b.advance(now)
+	if r.sharing = 1; b.progress > r.progress {
+		r.sharing = max((now-r.sent)/(b.progress-r.progress), 1)
+	}
+	b.reads.add(r.size, -1)
+	b.parked.add(r.size, -float64(r.dispatches))
+	b.ready.add(size, float64(r.dispatches))
+	r.size = size
 }
 
-// pop removes a dispatch, and returns the next in its queue.
-func (f *forecast) pop(worker int, ref slab.Ref) slab.Ref {
-	b, next := &f.workers[worker], f.dispatches.Next(ref)
-	d := f.dispatches.At(ref)
-	b.total.sub(d)
-	f.total.sub(d)
-	f.dispatches.Unlink(&b.queue, ref)
-	f.dispatches.Free(ref)
-	return next
+// push adds a dispatch to a worker's queue. Its read must not have landed.
+func (l *ledger) push(b *backlog, d dispatch) slab.Ref {
+	if d.read == 0 {
+		b.ready.add(d.size, 1)
+	} else {
+		r := l.reads.At(d.read)
+		r.dispatches++
+		b.parked.add(r.size, 1)
+	}
+	ref, record := l.dispatches.New()
+	*record = d
+	l.dispatches.PushBack(&b.queue, ref)
+	return ref
 }
 
-// answered follows the pops of a query, and learns from its reply.
-func (f *forecast) answered(worker int, r *Reply) {
-	b, now := &f.workers[worker], inSeconds(r.Now)
-	f.queries--
-	b.queries--
-	b.head, b.valued = work{}, 0
-	if ref := b.queue.Front; ref != 0 {
-		for range f.dispatches.At(ref).count {
-			b.head.add(f.dispatches.At(ref))
-			ref = f.dispatches.Next(ref)
+// pop removes a dispatch. It returns the next in the queue, and whether the
+// dispatch was the last of a read, which is then forgotten.
+func (l *ledger) pop(b *backlog, ref slab.Ref, now float64) (next slab.Ref, last bool) {
+	d, next := l.dispatches.At(ref), l.dispatches.Next(ref)
+	size, from := d.size, &b.ready
+	if d.read != 0 {
+		r := l.reads.At(d.read)
+		if size, last = r.size, r.dispatches == 1; last {
+			l.land(b, d.read, size, now)
+			l.reads.Free(d.read)
+		} else if r.dispatches--; r.sharing == 0 {
+			from = &b.parked
 		}
 	}
-	switch r.Outcome {
-	case Served:
-		f.learn(b, &r.Report)
-		b.since, b.failures = now, 0
-		others := int32(min(max(r.Queued-b.queries, 0), math.MaxInt32))
-		b.busyUntil = now + f.occupies(b, &work{run: demand{count: others}})
-	case Failed:
-		// A worker that fails at once would otherwise look the least busy.
-		b.failures = min(b.failures+1, 8)
-		b.busyUntil = max(b.busyUntil, now+(f.run.seconds+f.fetch.seconds)*float64(int(2)<<b.failures))
-	}
-	f.rank(worker, now)
+	from.add(size, -1)
+	l.dispatches.Unlink(&b.queue, ref)
+	l.dispatches.Free(ref)
+	return next, last
 }
 
-func (f *forecast) learn(b *backlog, r *Report) {
-	f.lessons++
-	slots := float64(max(r.Slots, 1))
-	if b.name != "" {
-		f.slots += slots - b.slots
+// measureHead works out the demands of a worker's oldest query.
+func (l *ledger) measureHead(b *backlog) {
+	b.headRun, b.headReads = demand{}, demand{}
+	ref := b.queue.Front
+	if ref == 0 {
+		return
 	}
-	b.slots, b.perSlot, b.serial = slots, 1/slots, r.Serial
-	sample := func(l *line, p *pace, count int, bytes int64, seconds float64) {
-		if count > 0 && bytes >= 0 && seconds >= 0 {
-			n := float64(count)
-			l.observe(float64(bytes)/n, seconds/n)
-			p.observe(l, seconds, l.cost(demand{int32(count), int32(count), bytes}))
+	for range l.dispatches.At(ref).count {
+		d := l.dispatches.At(ref)
+		size := d.size
+		if d.read != 0 {
+			r := l.reads.At(d.read)
+			if size = r.size; r.sharing == 0 {
+				b.headReads.add(size, 1)
+			}
 		}
+		b.headRun.add(size, 1)
+		ref = l.dispatches.Next(ref)
 	}
-	sample(&f.run, &b.run, len(r.Sizes), sum(r.Sizes), inSeconds(r.Run))
-	if r.Hits+r.Fetches == len(r.Sizes) { // a read that it only joined says nothing of the store
-		sample(&f.fetch, &b.fetch, r.Fetches, r.FetchedBytes, inSeconds(r.Fetch))
+}
+
+// includes reports whether a segment is one of the query whose dispatches begin at ref.
+func (l *ledger) includes(ref slab.Ref, hash uint64) bool {
+	for range l.dispatches.At(ref).count {
+		if l.dispatches.At(ref).hash == hash {
+			return true
+		}
+		ref = l.dispatches.Next(ref)
 	}
+	return false
 }

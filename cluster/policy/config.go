@@ -22,8 +22,8 @@ type Config struct {
 	// go. 0 means 0.3.
 	Epsilon float64
 
-	// Range and Tracker configure the virtual rings and the hotness of hothash
-	// and adaptive. Range.Seed is combined with Seed.
+	// Range configures the virtual rings of hothash and adaptive, and Tracker the
+	// hotness of hothash. Range.Seed is combined with Seed.
 	Range   rangehash.Config
 	Tracker rangehash.TrackerConfig
 

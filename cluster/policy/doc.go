@@ -20,19 +20,46 @@
 //
 // # The adaptive policy
 //
-// It learns three things from replies. How long scans and fetches take, as a
-// line in the segment's size, times a factor for each worker. How much work each
-// worker has ahead of it. And what each will have cached by the time a new query
-// reaches it, from a copy of its LRU order that is kept in dispatch order and
-// corrected by the stamps in its reports.
+// A pick compares the first nodes of the key's virtual ring, a few of the
+// segment's holders, and the worker that will be free soonest. It takes the one
+// with the least wait, scan and price together.
 //
-// A pick compares a few of the segment's holders, the first nodes of the key's
-// virtual ring, and the worker that will be free soonest. A miss is charged more
-// than its own fetch, because it also delays the queries behind it. That price
-// rises with the queues, which keeps a saturated cluster from thrashing. It falls
-// for a key that has fewer copies than its hotness would give it under HotHash,
-// and for one whose queries keep waiting while other workers are free.
+//	replies ─┬► model      how long scans and fetches take ──┐
+//	         ├► backlogs   what each worker has ahead of it ─┼► cost ► pick
+//	         └► directory  what each worker holds ───────────┘
 //
-// A pick costs O(log n) in the number of workers, except for a key that no worker
-// is known to hold, whose virtual ring is computed as in rangehash.Ring.Get.
+// A pick costs O(log n) in the number of workers, except for a key that the
+// directory lacks, whose virtual ring is computed as in rangehash.Ring.Get.
+//
+// # Terminology
+//
+//   - Home: the first node of a key's virtual ring. Every coordinator looks there
+//     for a segment that it knows of no copy of, so the first copy goes there
+//     unless that would take much longer.
+//   - Near: the first three nodes of that ring, the likeliest places for copies.
+//   - Holder: a worker that has a segment cached, or is about to. A replica is
+//     that belief, and a shelf is all of a worker's replicas.
+//   - Told: a worker has listed what it holds, and reports each change. One that
+//     has not, such as one of the first release, is taken for an LRU.
+//   - Lost: a segment whose last copy has been evicted. Churn is how often a fetch
+//     is of such a segment.
+//   - Slot: room for one handler on a worker. A query's turn is its use of one.
+//   - Serial: a worker whose queries keep their turn while they fetch, as in the
+//     HotHash paper. On others, fetches overlap and may share a link.
+//   - Dispatch: one segment of a query in flight. It is parked while it waits for
+//     a read of the store, and ready once that has landed.
+//   - Line: seconds as a function of bytes, for an average worker.
+//   - Pace: how many times longer one worker takes than the line says.
+//   - Fault: a wait that a worker's queue does not explain, because it is late or
+//     has just failed.
+//   - Doubted: a worker that answers with errors much more than the others. It
+//     keeps its own keys, and is given no others.
+//   - Crowd: how many queries the workers have for each one of this coordinator's.
+//     The rest are foreign.
+//   - Round: one pick for each worker. What is known of an idle worker fades with
+//     each round, so one that was slow gets its share again.
+//   - Price: the seconds charged for a fetch. They are its own wait, the harm to
+//     the queries that it delays, and a surcharge for the copy.
+//   - Regret: the waiting that another copy of a segment would have saved. It is
+//     taken off the price, which is how a hot segment spreads.
 package policy

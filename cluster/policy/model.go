@@ -2,99 +2,116 @@ package policy
 
 import "math"
 
-// A demand is some scans, or some fetches, by the sizes of their segments. It
-// is kept in this form, not in seconds, so that all the work in flight is valued
-// by what has been learnt since it was sent.
-type demand struct {
-	count int32
-	sized int32 // how many of them have a known size
-	bytes int64 // the sum of those sizes
+// A model is what replies have taught of the cluster as a whole.
+type model struct {
+	run, fetch           line
+	runNoise, fetchNoise average // for the paces
+	quickest             float64 // the fewest seconds a byte that a fetch has taken lately; 0 before any
+	task                 average // the seconds for which a query keeps a turn
+
+	newSize           average // of segments, as each is first heard of
+	smallest, largest float64 // of the same, lately
+
+	ours, theirs average // the other queries that replies find on a worker, by coordinator
+	crowd        float64 // how many queries the workers have for each one of ours
+
+	latest shape   // of the last worker to reply; one that has not is taken to be like it
+	began  float64 // when the wait for the first reply did
 }
 
-// unknown is the size of a segment that no worker has reported yet.
-const unknown = -1
-
-func demandOf(size int64) demand {
-	if size == unknown {
-		return demand{count: 1}
-	}
-	return demand{1, 1, size}
-}
-
-// change adds a segment to d, by 1, or takes one away, by -1.
-func (d *demand) change(size int64, by int32) {
-	d.count += by
-	if size != unknown {
-		d.sized += by
-		d.bytes += size * int64(by)
-	}
-}
-
-// lineMemory is about how many recent samples a line rests on.
-const lineMemory = 1024
-
-// A line predicts seconds from a segment's size, by least squares with older
-// samples fading. So it fits a cost by the byte, by the request, or both.
-type line struct {
-	samples              float64 // up to lineMemory
-	size, seconds        float64 // the means
-	variance, covariance float64 // of size, and of size with seconds
-	slope                float64 // seconds a byte
-
-	// The mean squares of the workers' errors and of their predictions, and the
-	// root of the ratio: how far off a prediction usually is, as a share of it.
-	squaredError, squaredPrediction, noise float64
-}
-
-func (l *line) observe(size, seconds float64) {
-	l.samples = min(l.samples+1, lineMemory)
-	rate := 1 / l.samples
-	dx, dy := size-l.size, seconds-l.seconds
-	l.size += rate * dx
-	l.seconds += rate * dy
-	l.variance = (1 - rate) * (l.variance + rate*dx*dx)
-	l.covariance = (1 - rate) * (l.covariance + rate*dx*dy)
-	// Keep the line rising, and above zero for an empty segment.
-	l.slope = l.seconds / max(l.size, 1)
-	if l.variance >= 1 {
-		l.slope = max(0, min(l.slope, l.covariance/l.variance))
+// newModel returns a model that takes a segment for 1 MB, its scan for a
+// millisecond and its fetch for 20, until replies tell better. That errs towards
+// a costly fetch, since a needless copy is harder to take back than a short wait.
+func newModel() model {
+	return model{
+		run: line{slope: 1e-9}, fetch: line{fixed: 10e-3, slope: 10e-9}, task: average{value: 1e-3},
+		newSize: average{value: 1e6}, smallest: math.Inf(1), crowd: 1, latest: shape{slots: 1, serial: true},
 	}
 }
 
-// cost returns the seconds that d takes on an average worker.
-func (l *line) cost(d demand) float64 {
-	return float64(d.count)*l.seconds + l.slope*(float64(d.bytes)-float64(d.sized)*l.size)
-}
+// blind reports whether no query has been served yet.
+func (m *model) blind() bool { return m.task.samples == 0 }
 
-// paceMemory is about how many recent samples a pace rests on.
-const paceMemory = 32
-
-// A pace is how many times longer a worker takes than the line predicts.
-type pace struct {
-	actual, predicted, samples float64 // fading sums, so that short tasks carry little weight
-	factor                     float64
-}
-
-// observe takes in a task of the worker's, after l has.
-func (p *pace) observe(l *line, actual, predicted float64) {
-	const keep = 1 - 1.0/paceMemory
-	p.actual, p.predicted, p.samples = p.actual*keep+actual, p.predicted*keep+predicted, p.samples*keep+1
-	if p.predicted <= 0 {
-		return
+// stretch scales a blind model's guesses, so that a fetch is no quicker than the
+// wait for the first reply has been.
+func (m *model) stretch(now float64, waiting bool) {
+	if !waiting {
+		m.began = now
 	}
-	if expected := predicted * p.factor; p.samples > 1 {
-		l.squaredError += ((actual-expected)*(actual-expected) - l.squaredError) / l.samples
-		l.squaredPrediction += (expected*expected - l.squaredPrediction) / l.samples
-		if l.squaredPrediction > 0 {
-			l.noise = math.Sqrt(l.squaredError / l.squaredPrediction)
+	if by := (now - m.began) / m.fetch.at(m.newSize.value); by > 1 {
+		m.run.slope, m.task.value = m.run.slope*by, m.task.value*by
+		m.fetch.slope, m.fetch.fixed = m.fetch.slope*by, m.fetch.fixed*by
+	}
+}
+
+// seconds returns how long a demand takes on an average worker.
+func (m *model) seconds(l *line, d *demand) float64 {
+	return l.fixed*d.count + l.slope*(d.bytes+d.unsized*m.newSize.value)
+}
+
+// alone returns how long a fetch takes with a link to itself. If every read so
+// far had the same company, the line cannot tell, so it is taken to be no quicker.
+func (m *model) alone(bytes float64) float64 {
+	if m.fetch.tested() {
+		return m.fetch.at(bytes)
+	}
+	return max(m.fetch.at(bytes), m.quickest*bytes)
+}
+
+// guess returns the likely size of a segment whose first read has had some
+// seconds of its link. A long read suggests a large segment, which it would be
+// no quicker to fetch elsewhere. But the more alike the sizes have been, the
+// sooner it suggests a slow worker instead.
+func (m *model) guess(spent float64) float64 {
+	if spent <= m.fetch.fixed || m.fetch.slope == 0 {
+		return m.newSize.value
+	}
+	most := max(1<<30, m.largest)
+	if m.newSize.samples >= 2 {
+		spread := m.largest / m.smallest
+		most = min(m.largest*spread*spread, most)
+	}
+	// Under a heavy tail, sizes over some least one average about its geometric
+	// mean with the largest.
+	least := (spent - m.fetch.fixed) / m.fetch.slope
+	return max(min(max(2*least, math.Sqrt(least*m.largest)), most), m.newSize.value)
+}
+
+func (m *model) learnSize(size int64) {
+	bytes := float64(size)
+	m.newSize.observe(bytes)
+	m.smallest, m.largest = min(m.smallest*(1+1.0/memory), bytes+1), max(m.largest*(1-1.0/memory), bytes+1)
+}
+
+// learnSpeed takes in the times of a query that a worker served. sharing is the
+// mean number of reads on its link while it fetched.
+func (m *model) learnSpeed(b *backlog, r *Report, sharing float64) {
+	run, fetch := max(inSeconds(r.Run), 0), max(inSeconds(r.Fetch), 0)
+	if n := float64(len(r.Sizes)); n > 0 {
+		bytes := max(float64(sum(r.Sizes)), 0) / n
+		learn(&m.run, &b.run, &m.runNoise, bytes, run/n)
+	}
+	if n := float64(r.Fetches); n > 0 && r.Hits+r.Fetches == len(r.Sizes) { // a read that it only joined says nothing of the store
+		bytes, seconds := max(float64(r.FetchedBytes), 1)/n, fetch/n
+		if m.quickest *= 1 + 1.0/memory; m.quickest == 0 || seconds/bytes < m.quickest {
+			m.quickest = seconds / bytes
 		}
+		// What counts is all that crossed the link meanwhile. If reads overlap
+		// at no cost, as those that only wait for the store do, the line is flat.
+		if !r.Serial {
+			bytes, seconds = bytes*max(sharing, n), fetch
+		}
+		learn(&m.fetch, &b.fetch, &m.fetchNoise, bytes, seconds)
 	}
-	// Believe a difference only as far as it passes two standard errors, or
-	// chance would send queries away from their segments. A few samples can
-	// understate the noise, so it has a floor.
-	noise := max(l.noise, 0.5)
-	p.factor = 1
-	if d := p.actual/p.predicted - 1; d != 0 {
-		p.factor += d * max(1-4*noise*noise/p.samples/(d*d), 0)
+	if r.Serial {
+		run += fetch
 	}
+	m.task.observe(run)
+}
+
+// learn takes in one task. The line is spared half of the worker's pace, by
+// ratio: a few slow workers then hardly move it, yet it follows if all slow down.
+func learn(l *line, p *pace, noise *average, bytes, seconds float64) {
+	l.observe(bytes, seconds/math.Sqrt(p.factor))
+	p.observe(seconds, l.at(bytes), noise)
 }

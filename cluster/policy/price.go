@@ -1,43 +1,39 @@
 package policy
 
-// The price of a miss is the fetch's own time, plus a surcharge in fetches for
-// what it does to other queries, less a credit in seconds for what the new copy
-// will save them. Every constant is a ratio, so none depends on the hardware.
+import "slices"
+
+// The price of a miss is its own wait and the harm that it does to other queries,
+// plus a surcharge on both for the copy that it makes, less the segment's regret.
+// Every constant is a ratio, so none depends on the hardware.
 const (
-	// perQueued is the surcharge for each query on the worker. A long queue is a
-	// sign of more to come, and they will all be behind this fetch.
-	perQueued = 0.3
+	// On a serial worker a fetch holds up everything. A long queue, there or
+	// anywhere, is a sign of more queries to come that it will hold up.
+	harmPerQueued = 0.25
 
-	// A further copy of a segment costs perCopy, and perMeanQueued for each query
-	// on the mean worker. The second is what stops thrashing: the busier the
-	// cluster, the more uneven its queues must be before a segment moves.
-	perCopy       = 0.5
-	perMeanQueued = 0.1
+	// Taking such a worker for longer than a usual task also drives away the
+	// queries that it has been getting. So long tasks gather on some workers, and
+	// short ones flow through the rest.
+	harmPerFlow = 0.5
 
-	// A key with fewer copies than its hotness calls for pays scarceShare of that.
-	// A segment's first copy pays nothing on its key's own node, where any other
-	// coordinator would look for it, and awayShare elsewhere.
-	scarceShare = 0.5
-	awayShare   = 0.25
+	// A first copy away from home pays for the fetch that home may have to make
+	// as well. On a serial worker, where it may skip a whole queue, it pays only
+	// homeSurcharge. A further copy pays copySurcharge.
+	homeSurcharge = 0.25
+	copySurcharge = 0.75
 
-	// A copy that would evict another segment's only one pays displacing times as
-	// much, since that segment may have to be fetched again.
-	displacing = 3
+	// hiddenSurcharge is for a copy where other coordinators would not look. Until
+	// they hear of it, each may make its own.
+	hiddenSurcharge = 1
 
-	// maxBacklogs bounds the queues that the surcharge counts, as a multiple of
-	// the mean worker's backlog in fetches. Without it, where a fetch is dear and
-	// queries are short, no imbalance would ever be worth a copy.
-	maxBacklogs = 2.5
+	// churnSurcharge is for a further copy in a full cache, in so far as what is
+	// evicted has to be fetched again.
+	churnSurcharge = 2
 
-	// The credit is this multiple of a segment's regret: scarceCredit if its key
-	// is short of copies, and half as much for a copy that displaces.
-	ampleCredit  = 0.5
-	scarceCredit = 2
-
-	// regretPicks is how many picks for each worker it takes regret to fade, and
-	// usualPicks how many the usual queue is averaged over.
-	regretPicks = 100
-	usualPicks  = 50
+	// regretRounds is how many rounds it takes regret to fade, and how many the
+	// usual queue is averaged over.
+	regretRounds = 100
+	kFault       = 0
+	kQuick       = 1
 )
 
 // A regret is how long a segment's queries have waited, since its last copy was
@@ -53,60 +49,89 @@ type regret struct {
 type market struct {
 	picks   uint64
 	members float64
-	mean    float64 // queries for each slot now, scaled
-	scale   float64 // what a queue's length is multiplied by; at most 1
-	usual   float64 // queries for each slot that recent picks have found
+
+	// room is the mean of 1/(1+q) over the workers, where q is the queries for
+	// each slot. It gives a mean of q that one swamped worker cannot raise.
+	room   float64
+	queued float64 // that mean
+	usual  float64 // the same, over many rounds
 }
 
-// A quote is the part of a miss's price that does not depend on the worker.
-type quote struct {
-	atHome, away float64 // the surcharge on the key's first node, and on another
-	credit       float64
+// observe takes in the queue of one worker, of which each has a turn in a round.
+func (m *market) observe(queued float64) {
+	picks := float64(m.picks)
+	m.room += (1/(1+queued) - m.room) / min(picks, m.members)
+	m.queued = 1/m.room - 1
+	m.usual += (m.queued - m.usual) / min(picks, regretRounds*m.members)
 }
 
-// count takes note of a pick.
-func (m *market) count(f *forecast, members int) {
-	m.picks++
-	m.members = float64(members)
-	m.usual += (float64(f.queries)/f.slots - m.usual) / min(float64(m.picks), usualPicks*m.members)
-}
-
-// open brings the market up to date, for a pick that needs prices.
-func (m *market) open(f *forecast) {
-	m.scale = 1
-	if fetches := float64(f.queries) * f.fetch.seconds; fetches > 0 {
-		m.scale = min(maxBacklogs*(f.run.cost(f.total.run)+f.fetch.cost(f.total.fetch))/fetches, 1)
-	}
-	m.mean = float64(f.queries) / f.slots * m.scale
-}
-
-func (m *market) surcharge() float64 { return perCopy + perMeanQueued*m.mean }
-
-// firstCopy quotes for a segment that no worker is known to hold.
-func (m *market) firstCopy() quote { return quote{away: awayShare * m.surcharge()} }
-
-// anotherCopy quotes for a segment that has holders, and fades its regret.
-func (m *market) anotherCopy(r *regret, scarce bool) quote {
-	r.seconds /= 1 + float64(m.picks-r.asOf)/(regretPicks*m.members)
+// credit fades a regret, and returns the seconds that it takes off a price.
+func (m *market) credit(r *regret) float64 {
+	r.seconds /= 1 + float64(m.picks-r.asOf)/(regretRounds*m.members)
 	r.asOf = m.picks
-	surcharge, credit := m.surcharge(), ampleCredit
-	if scarce {
-		surcharge, credit = surcharge*scarceShare, scarceCredit
-	}
 	// Where queues are usual, a worker that is free now will not be for long, and
 	// the wait that it seemed to offer was no real saving.
-	return quote{surcharge, surcharge, r.seconds * credit / (1 + m.usual*m.usual)}
+	return r.seconds / (1 + m.usual*m.usual)
 }
 
-// price returns the seconds to charge for a fetch on a worker with some queries
-// for each of its slots.
-func (m *market) price(q *quote, fetch, queued float64, home, displaces bool) float64 {
-	surcharge, credit := q.away, q.credit
-	if home {
-		surcharge = q.atHome
+// cost returns the seconds that a worker would take over the query, after a wait
+// for its turn, with each fetch at its price. It also returns how long the query
+// would wait for a turn behind the others that wait for the same read.
+func (a *adaptive) cost(worker int, wait float64) (cost, pile float64) {
+	f, m := &a.forecast, &a.market
+	b, shelf := &f.workers[worker], &a.dir.shelves[worker]
+	var run, fetch, joined, toll float64
+	for i := range a.wanted {
+		w := &a.wanted[i]
+		run += w.run * b.run.factor
+		passing := b.serial && !shelf.fits(w.size)
+		if held := a.copyOn(worker, i); held != 0 && !passing {
+			if ref := a.dir.replicas.At(held).read; ref != 0 && !b.serial {
+				r := f.reads.At(ref)
+				pile = max(pile, float64(int(float64(r.dispatches)*f.crowd/b.slots))*w.run*b.run.factor)
+				joined = max(joined, f.left(b, r, w.bytes, a.now)+pile)
+			}
+			continue
+		}
+		harm := f.contention(b, w.bytes)
+		if w.copies == 0 && worker == int(a.near[0]) && !f.fetch.tested() {
+			harm = 0 // a first copy does not leave home on an assumption
+		}
+		own := w.fetch*b.fetch.factor + harm
+		if b.serial {
+			harm = own * harmPerQueued * (f.queued(b, a.now) + m.queued)
+		}
+		price := own + harm
+		if !passing {
+			price = max(price*(1+a.surcharge(worker, w))-w.credit, 0)
+		}
+		fetch, toll = fetch+own, toll+price-own
 	}
-	if displaces {
-		surcharge, credit = surcharge*displacing, credit/2
+	if b.serial {
+		return wait + fetch + run + toll + harmPerFlow*b.flow*(1-m.room)*max(fetch+run-f.task.value, 0), 0
 	}
-	return max(fetch*(1+surcharge+perQueued*queued*m.scale)-credit, 0)
+	// Its fetches overlap the wait. Credit may cancel them, but not the wait.
+	return max(wait, joined, fetch+min(toll, 0)) + run + max(toll, 0), pile
+}
+
+// surcharge returns the share that is added to the price of a copy on a worker.
+func (a *adaptive) surcharge(worker int, w *wanted) float64 {
+	hidden := hiddenSurcharge * min(a.forecast.crowd-1, 1)
+	if w.copies == 0 {
+		switch {
+		case worker == int(a.near[0]):
+			return 0
+		case a.forecast.workers[worker].serial:
+			return homeSurcharge + hidden
+		}
+		return 1 + hidden
+	}
+	surcharge := copySurcharge
+	if !slices.Contains(a.near[:], int32(worker)) {
+		surcharge += hidden
+	}
+	if a.dir.shelves[worker].full(int64(w.bytes)) {
+		surcharge += churnSurcharge * a.dir.churn.value
+	}
+	return surcharge
 }

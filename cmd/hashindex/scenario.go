@@ -102,8 +102,8 @@ func (o *scenarioFlags) define(cmd *cobra.Command) {
 	choiceFlag(cmd, &p.Hotness, "hotness", "hothash: what hotness measures", policy.ByCount, policy.ByTime, policy.BySize)
 	f.BoolVar(&p.LeastLoaded, "least-loaded", false, "hothash: pick a group's least loaded member, not by hash")
 	f.IntVar(&p.Range.SharedRings, "shared-rings", 0, "hothash, adaptive: make the keys share this many virtual rings")
-	f.IntVar(&p.Tracker.Window, "window", 500, "hothash, adaptive: queries in a window of hotness")
-	choiceFlag(cmd, &p.Tracker.Refresh, "refresh", "hothash, adaptive: when hotness is renewed", rangehash.OnDrift, rangehash.Static, rangehash.NeverExpire)
+	f.IntVar(&p.Tracker.Window, "window", 500, "hothash: queries in a window of hotness")
+	choiceFlag(cmd, &p.Tracker.Refresh, "refresh", "hothash: when hotness is renewed", rangehash.OnDrift, rangehash.Static, rangehash.NeverExpire)
 }
 
 // check refuses flags that are out of range or contradict each other.
