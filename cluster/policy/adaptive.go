@@ -138,9 +138,9 @@ func (a *adaptive) obvious(q *Query) (worker int, ok bool) {
 	}
 	if w.copies == 0 {
 		// A home that has not said what it holds may well hold this. Only if it
-		// is failing, slow or long silent is it worth fetching elsewhere.
+		// is slow or long silent is it worth fetching elsewhere.
 		b := &f.workers[worker]
-		return worker, !a.dir.shelves[worker].told && b.shunned <= a.now && max(b.run.factor, b.fetch.factor) < 2 &&
+		return worker, !a.dir.shelves[worker].told && max(b.run.factor, b.fetch.factor) < 2 &&
 			(b.queries == 0 || a.now-b.since <= outlier*(f.alone(f.newSize.value)+f.run.at(f.newSize.value)))
 	}
 	// A segment's only holder, or its home, has a free slot and is not slow.
@@ -232,11 +232,16 @@ func (a *adaptive) choose(q *Query) (worker int, ok bool) {
 	}
 	worker, least, waited := a.candidates[0], math.Inf(1), 0.0
 	for _, c := range a.candidates {
-		b := &f.workers[c]
-		if f.doubted(b) && c != int(a.near[0]) && a.copyOn(c, 0) == 0 {
+		b, home := &f.workers[c], c == int(a.near[0])
+		if f.doubted(b) && !home && a.copyOn(c, 0) == 0 {
 			continue // it keeps what is its own, and gains nothing
 		}
 		queue, fault := f.wait(b, a.now)
+		if home && a.wanted[0].copies == 0 {
+			// First copies go on coming, which is how a coordinator tells a
+			// worker that has recovered from one to set aside.
+			fault -= max(b.shunned-a.now, 0)
+		}
 		if queue+fault >= least {
 			continue
 		}
