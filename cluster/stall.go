@@ -54,7 +54,10 @@ func (c *cache) hurry(ctx context.Context, ids []string, holds []hold) error {
 			return ctx.Err()
 		case <-time.After(wait):
 		}
-		if wait = min(c.patience(ids, start), spare(ctx, start)) - time.Since(start); wait <= 0 {
+		if wait = min(c.patience(ids), spare(ctx, start)) - time.Since(start); wait <= 0 {
+			c.mu.Lock()
+			c.stalledAt = time.Now()
+			c.mu.Unlock()
 			return terms.ErrStalled
 		}
 	}
@@ -83,23 +86,18 @@ func spare(ctx context.Context, start time.Time) time.Duration {
 	return time.Hour
 }
 
-// patience returns how long the store may take over ids. If it has taken longer
-// since start, it counts as stalled.
-func (c *cache) patience(ids []string, start time.Time) time.Duration {
+// patience returns how long the store may take over ids.
+func (c *cache) patience(ids []string) time.Duration {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if len(c.readTimes.calls) == 0 {
+		return blindPatience
+	}
 	var size int64
 	for _, id := range ids {
 		if e, ok := c.index.Get(id); ok && e.reading {
 			size += max(e.Size, 0)
 		}
 	}
-	patience := blindPatience
-	if len(c.readTimes.calls) > 0 {
-		patience = max(c.sizeTimes.overdue(0)+c.readTimes.overdue(size), leastWait)
-	}
-	if time.Since(start) >= patience {
-		c.stalledAt = time.Now()
-	}
-	return patience
+	return max(c.sizeTimes.overdue(0)+c.readTimes.overdue(size), leastWait)
 }
