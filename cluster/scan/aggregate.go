@@ -24,6 +24,7 @@ type accumulator struct {
 	typ    column.Type
 	keys   wide      // not yet in Sum
 	floats *floatSum // likewise; nil unless floats are added up
+	texts  textSum   // likewise, of wide decimals
 }
 
 // An aggregator is the output of a query with aggregates.
@@ -43,7 +44,7 @@ func newAggregator(p *plan, fields []column.Type) (*aggregator, error) {
 		if a.Func != Sum && a.Func != Avg {
 			continue
 		}
-		if !a.typ.IsNumber() {
+		if !a.typ.IsNumber() && a.typ.Kind != column.Null {
 			return nil, invalidf("%s needs numbers, and column %q has the type %v", a.Func, a.Column, a.typ)
 		}
 		if a.Sum = new(big.Int); a.typ.IsFloat() {
@@ -66,6 +67,8 @@ func (g *aggregator) add(batch rows, picked []int32) error {
 		switch {
 		case a.floats != nil:
 			a.Odd |= a.floats.add(v.Keys, present)
+		case a.Sum != nil && a.typ.IsText():
+			a.texts.add(v.Texts, present)
 		case a.Sum != nil:
 			a.keys = sumKeys(a.keys, v.Keys, present)
 		case a.Func != Count && len(present) > 0:
@@ -120,7 +123,7 @@ func (a *accumulator) settle() {
 	if a.floats != nil {
 		a.Sum.Add(a.Sum, a.floats.units())
 	} else if a.Sum != nil {
-		a.Sum.Add(a.Sum, a.keys.big())
+		a.Sum.Add(a.Sum, a.keys.big()).Add(a.Sum, a.texts.big())
 	}
 }
 

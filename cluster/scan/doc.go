@@ -14,7 +14,18 @@
 // A worker passes over the row groups whose statistics rule out a filter, and
 // reports each column's least and greatest value. The planner remembers those,
 // and from then on does not send for a segment that cannot match. As everywhere
-// in the cluster, a segment that changes needs a new id.
+// in the cluster, a segment that changes needs a new id, which
+// object.Cache.Pin gives it.
+//
+// # Segments that differ
+//
+// A column that a segment lacks is null there, if another segment has it. Where
+// types differ, each value is given the widest, and none is rounded.
+//
+// The planner first sends plain tasks, which take names and types as they stand.
+// If one is refused, or the answers' types differ, it begins again with loose
+// tasks, which carry the widest types seen so far. It remembers each segment's
+// types with its bounds, so a later query sends the right tasks at once.
 //
 // # Exact answers
 //

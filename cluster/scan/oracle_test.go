@@ -53,6 +53,10 @@ func joinWorld(t testing.TB, r *rand.Rand) *world {
 	segments := 1 + r.IntN(3)
 	leftIDs, lefts := w.addTable(t, r, "left.", key, segments, 0, 5, 60, 250)
 	rightIDs, rights := w.addTable(t, r, "right.", key, segments, 0, 5, 40, 70)
+	return w.join(r, leftIDs, rightIDs, lefts, rights)
+}
+
+func (w *world) join(r *rand.Rand, leftIDs, rightIDs []string, lefts, rights [][]row) *world {
 	w.base = scan.Query{Segments: leftIDs, Join: &scan.Join{Segments: rightIDs, Left: "a", Right: "a", Partitioned: r.IntN(2) == 0}}
 	for n, part := range lefts {
 		others := slices.Concat(rights...)

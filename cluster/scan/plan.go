@@ -53,7 +53,7 @@ func (q Query) check() (*plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newPlan(q)
+	return newPlan(q, MaxTerms)
 }
 
 func checkSegments(field string, ids []string) error {
@@ -88,10 +88,10 @@ func (f Filter) check() error {
 	return nil
 }
 
-func (q Query) checkShape() error {
-	switch terms := max(len(q.Where), len(q.Aggregates), len(q.Columns), len(q.OrderBy)); {
-	case terms > MaxTerms:
-		return invalidf("a list of filters, aggregates, columns or sort keys has %d terms, and the limit is %d", terms, MaxTerms)
+func (q Query) checkShape(maxColumns int) error {
+	switch terms := max(len(q.Where), len(q.Aggregates), len(q.OrderBy)); {
+	case terms > MaxTerms || len(q.Columns) > maxColumns:
+		return invalidf("a list of filters, aggregates, columns or sort keys has %d terms, and the limit is %d", max(terms, len(q.Columns)), MaxTerms)
 	case (len(q.Aggregates) == 0) == (len(q.Columns) == 0):
 		return invalidf("a query asks either for aggregates or for columns")
 	case len(q.Aggregates) > 0 && (len(q.OrderBy) > 0 || q.Limit != 0):
@@ -103,8 +103,8 @@ func (q Query) checkShape() error {
 }
 
 // newPlan checks all of q but its segments.
-func newPlan(q Query) (*plan, error) {
-	err := q.checkShape()
+func newPlan(q Query, maxColumns int) (*plan, error) {
+	err := q.checkShape(maxColumns)
 	if err != nil {
 		return nil, err
 	}
@@ -145,6 +145,14 @@ func newPlan(q Query) (*plan, error) {
 	return p, err
 }
 
+// segments returns the ids of each table's.
+func (p *plan) segments() [][]string {
+	if p.Join == nil {
+		return [][]string{left: p.Segments}
+	}
+	return [][]string{left: p.Segments, right: p.Join.Segments}
+}
+
 // split returns the table that a name refers to, and the column's name there.
 func (p *plan) split(name string) (side int, own string) {
 	if p.Join == nil {
@@ -163,13 +171,13 @@ func (p *plan) field(name string) int {
 }
 
 // fieldTypes returns the fields' types, given those of each table's columns.
-func (p *plan) fieldTypes(types [2][]column.Type) ([]column.Type, error) {
+func (p *plan) fieldTypes(types tableTypes) ([]column.Type, error) {
 	fields := types[left][:p.tables[left].carried]
 	if p.Join == nil {
 		return fields, nil
 	}
 	if l, r := types[left][0], types[right][0]; l != r || l.IsFloat() {
-		return nil, invalidf("cannot join %q, of type %v, to %q, of type %v: keys must have one type, and not be floats", p.Join.Left, l, p.Join.Right, r)
+		return nil, invalidf("cannot join %q, of type %v, to %q, of type %v: keys must widen to one type, and not be floats", p.Join.Left, l, p.Join.Right, r)
 	}
 	return slices.Concat(fields, types[right][:p.tables[right].carried]), nil
 }
@@ -180,9 +188,8 @@ type test struct {
 	column.Range
 }
 
-// tests reads t's filters by the types of its columns. A join adds the span of
-// the keys that it can match.
-func (t *table) tests(types []column.Type, keys *column.Range) ([]test, error) {
+// tests reads t's filters by the types of its columns.
+func (t *table) tests(types []column.Type) ([]test, error) {
 	var tests []test
 	for _, f := range t.filters {
 		i := slices.Index(t.names, f.Column)
@@ -191,9 +198,6 @@ func (t *table) tests(types []column.Type, keys *column.Range) ([]test, error) {
 			return nil, invalidf("column %q has the type %v, and %.40q is %v", f.Column, types[i], f.Value, err)
 		}
 		tests = narrow(tests, test{i, r})
-	}
-	if keys != nil {
-		tests = narrow(tests, test{0, *keys})
 	}
 	return tests, nil
 }

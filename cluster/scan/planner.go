@@ -3,6 +3,8 @@ package scan
 import (
 	"cmp"
 	"context"
+	"errors"
+	"io/fs"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
@@ -34,50 +36,68 @@ func (p *Planner) Run(ctx context.Context, query Query) (Result, error) {
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return Result{}, err
 	}
-	r := &run{Planner: p, plan: plan, segments: [2][]string{left: query.Segments}}
+	if slices.ContainsFunc(plan.Columns, plan.isStar) {
+		return p.runStar(ctx, plan)
+	}
+	return p.run(ctx, plan)
+}
+
+// run begins with plain tasks, which workers of every release answer alike. It
+// begins again whenever it finds that they must be loose, or a type wider.
+func (p *Planner) run(ctx context.Context, plan *plan) (result Result, err error) {
+	learnt := &schema{plan: plan}
+	for err = errAgain; err == errAgain; {
+		learnt.widened = false
+		result, err = (&run{Planner: p, schema: learnt, segments: plan.segments()}).answer(ctx)
+	}
+	return result, err
+}
+
+// A run is one attempt at a query.
+type run struct {
+	*Planner
+	*schema
+	segments [][]string // of each table
+	task     Task       // the one to send now
+	out      output
+	stats    Stats
+}
+
+func (r *run) answer(ctx context.Context) (result Result, err error) {
+	query := r.plan.Query
 	r.task.Query, r.task.Query.Segments = query, nil
 	if query.Join != nil {
 		join := *query.Join
-		r.segments[right], join.Segments, r.task.Query.Join = join.Segments, nil, &join
+		join.Segments, r.task.Query.Join = nil, &join
 	}
 	if query.Join != nil && !query.Join.Partitioned {
 		err = r.scatterJoin(ctx)
 	} else {
-		err = r.each(ctx, []int{left, right}[:len(plan.tables)], func(partial *Partial) error {
+		err = r.each(ctx, []int{left, right}[:len(r.segments)], func(partial *Partial) error {
 			if err := r.makeOutput(); err != nil {
 				return err
 			}
 			return r.out.merge(partial)
 		})
 	}
-	if err == nil || err == errEnough {
+	if err == nil {
 		err = r.makeOutput() // every segment may have been skipped
 	}
+	if err == nil {
+		result, err = r.out.result()
+	}
 	if err != nil {
 		return Result{}, err
 	}
-	result, err := r.out.result()
-	if err != nil {
-		return Result{}, err
+	for i, name := range query.Columns {
+		result.Columns[i].Name = r.heading(name)
 	}
 	result.Stats = r.stats
-	result.Stats.SegmentsSkipped = len(r.segments[left]) + len(r.segments[right]) - r.stats.Segments
+	result.Stats.SegmentsSkipped = -r.stats.Segments
+	for _, ids := range r.segments {
+		result.Stats.SegmentsSkipped += len(ids)
+	}
 	return result, nil
-}
-
-// A run is a query under way.
-type run struct {
-	*Planner
-	plan     *plan
-	segments [2][]string
-	task     Task // the one to send now
-	out      output
-	stats    Stats
-
-	// For each table, once one of its segments has been seen:
-	witness [2]string // that segment
-	types   [2][]column.Type
-	tests   [2][]test
 }
 
 func (r *run) makeOutput() (err error) {
@@ -142,30 +162,83 @@ func (r *run) waveWidth() int {
 // each runs the task on the nth segments of the given tables, for every n that
 // statistics do not rule out, and passes on the answers in that order.
 func (r *run) each(ctx context.Context, sides []int, merge func(*Partial) error) error {
-	var wave [][]string
-	for n, total := 0, len(r.segments[sides[0]]); n < total; wave = wave[:0] {
-		for ; n < total && len(wave) < r.waveWidth(); n++ {
-			ids := make([]string, len(sides))
-			for i, side := range sides {
-				ids[i] = r.segments[side][n]
-			}
-			if !r.canSkip(sides, ids) {
-				wave = append(wave, ids)
-			}
-		}
-		results, err := r.send(ctx, wave)
+	enough := false // but a column may still have to be found
+	for n := 0; n < len(r.segments[sides[0]]) && (!enough || r.missing(sides) != nil); {
+		wave, err := r.nextWave(sides, &n)
 		if err != nil {
 			return err
 		}
-		for i := range results {
-			if err := r.record(sides, wave[i], &results[i]); err != nil {
+		results, err := r.runWave(ctx, sides, wave)
+		if err != nil {
+			return err
+		}
+		for i := 0; i < len(results) && !enough; i++ {
+			err := merge(&results[i].Value)
+			if enough = err == errEnough; err != nil && !enough {
 				return err
 			}
 		}
-		for i := range results {
-			if err := merge(&results[i].Value); err != nil {
-				return err
-			}
+	}
+	return r.missing(sides)
+}
+
+// nextWave returns the ids for each of the next tasks, and moves n past them.
+func (r *run) nextWave(sides []int, n *int) (wave [][]string, err error) {
+	for ; *n < len(r.segments[sides[0]]) && len(wave) < r.waveWidth(); *n++ {
+		ids := make([]string, len(sides))
+		for i, side := range sides {
+			ids[i] = r.segments[side][*n]
+		}
+		if skip, err := r.canSkip(sides, ids); err != nil {
+			return nil, err
+		} else if !skip {
+			wave = append(wave, ids)
+		}
+	}
+	if r.widened {
+		return nil, errAgain
+	}
+	return wave, nil
+}
+
+// runWave returns answers that all have the tables' types.
+func (r *run) runWave(ctx context.Context, sides []int, wave [][]string) ([]cluster.Result[Partial], error) {
+	if r.loose {
+		r.task.Types = new(r.types)
+	}
+	results, err := r.send(ctx, wave)
+	if errors.Is(err, fs.ErrInvalid) && !r.loose {
+		r.loose = true
+		return nil, errAgain
+	}
+	for i := 0; i < len(results) && err == nil; i++ {
+		err = r.record(sides, wave[i], &results[i])
+	}
+	if err == nil && r.widened {
+		r.loose, err = true, errAgain
+	}
+	for i := 0; i < len(results) && err == nil; i++ {
+		err = r.checkTypes(sides, &results[i].Value)
+	}
+	return results, err
+}
+
+// checkTypes fails unless an answer has the tables' types.
+func (r *run) checkTypes(sides []int, partial *Partial) error {
+	for i, side := range sides {
+		types := typesOf(partial.Segments[i])
+		if partial.Types != nil {
+			types = partial.Types[side]
+		}
+		switch {
+		case slices.Equal(types, r.types[side]):
+		case r.task.Types == nil || r.task.Types[side] == nil:
+			r.loose = true
+			return errAgain
+		case partial.Types == nil:
+			return errOldWorker
+		default:
+			return errPartial
 		}
 	}
 	return nil
@@ -190,16 +263,23 @@ func (r *run) send(ctx context.Context, wave [][]string) ([]cluster.Result[Parti
 }
 
 // canSkip reports whether the segments are known to give no row. It never hides
-// an error: a segment whose columns are not all known to fit is sent for.
-func (r *run) canSkip(sides []int, ids []string) (skip bool) {
+// an error: a segment whose columns are not all known is sent for.
+func (r *run) canSkip(sides []int, ids []string) (skip bool, err error) {
 	for i, side := range sides {
 		summaries, known := r.summaries.get(ids[i], r.plan.tables[side].names)
-		if !known || r.agree(side, ids[i], summaries) != nil {
-			return false
+		if !known {
+			return false, nil
 		}
-		skip = skip || ruledOut(r.tests[side], func(i int) column.Range { return summaries[i].Bounds })
+		if err := r.learn(side, ids[i], summaries); err != nil {
+			return false, err
+		}
+		bounds := func(i int) column.Range { return summaries[i].Bounds.Cast(summaries[i].Type, r.types[side][i]) }
+		skip = skip || ruledOut(r.tests[side], bounds)
+		if keys := r.task.Keys; keys != nil && !skip {
+			skip = ruledOut(narrow(slices.Clone(r.tests[side]), test{0, *keys}), bounds)
+		}
 	}
-	return skip
+	return skip, nil
 }
 
 // record counts a worker's answer, and learns from its summaries.
@@ -214,7 +294,7 @@ func (r *run) record(sides []int, ids []string, result *cluster.Result[Partial])
 			return errPartial
 		}
 		r.summaries.put(ids[i], names, summaries)
-		if err := r.agree(side, ids[i], summaries); err != nil {
+		if err := r.learn(side, ids[i], summaries); err != nil {
 			return err
 		}
 	}
@@ -225,24 +305,5 @@ func (r *run) record(sides []int, ids []string, result *cluster.Result[Partial])
 	r.stats.RowGroups += partial.Stats.RowGroups
 	r.stats.RowGroupsSkipped += partial.Stats.RowGroupsSkipped
 	r.stats.Rows += partial.Stats.Rows
-	return nil
-}
-
-// agree checks that a segment has the same types as the others of its table.
-func (r *run) agree(side int, id string, summaries []summary) error {
-	table := &r.plan.tables[side]
-	if r.witness[side] == "" {
-		types := typesOf(summaries)
-		tests, err := table.tests(types, r.task.Keys)
-		if err == nil {
-			r.witness[side], r.types[side], r.tests[side] = id, types, tests
-		}
-		return err
-	}
-	for i, s := range summaries {
-		if want := r.types[side][i]; s.Type != want {
-			return invalidf("column %q has the type %v in segment %q, but %v in segment %q", table.names[i], want, r.witness[side], s.Type, id)
-		}
-	}
 	return nil
 }

@@ -19,8 +19,8 @@ const (
 	MaxRows       = 100_000 // in a result
 
 	// MaxResultBytes bounds the values in a result, and those that one segment
-	// gives to a scattered join. A number counts 8 bytes, and a string 24 more
-	// than its length.
+	// gives to a scattered join. A number counts 8 bytes, a decimal that needs more
+	// than 64 bits 56, and a string 24 more than its length.
 	MaxResultBytes = 64 << 20
 
 	// MaxJoinBytes bounds, by the same count, what a join holds of its right
@@ -39,6 +39,10 @@ const (
 // filter. A field of a nested group is named with dots: "address.city". In a
 // join, "right.x" is the joined table's column x, and "x" or "left.x" is the
 // first table's.
+//
+// A name means the column that has exactly that name. Failing that, it may be in
+// double quotes, single quotes or backquotes, and in another case. Among Columns,
+// "*" stands for all, up to 1,024, and "left.*" and "right.*" for one table's.
 type Query struct {
 	Segments   []string    `json:"segments"` // together, the table
 	Join       *Join       `json:"join,omitempty"`
@@ -50,7 +54,7 @@ type Query struct {
 }
 
 // A Join pairs each row with those of a second, right table that have its key.
-// The keys have one type, which is not a float. Put the smaller table here.
+// The keys widen to one type, which is not a float. Put the smaller table here.
 type Join struct {
 	Segments []string `json:"segments"`
 	Left     string   `json:"left"`  // the key in the query's table

@@ -21,7 +21,8 @@ type Column struct {
 
 	// Type is bool, int, uint64, float32, float64, string, uuid or date, or
 	// else, with the digits after its point, decimal(2), time(3), timestamp(6)
-	// or local timestamp(6). A sum of integers is an int, of any size.
+	// or local timestamp(6). A sum of integers is an int, of any size. A column
+	// to which no file gives a type is null.
 	Type string `json:"type"`
 }
 

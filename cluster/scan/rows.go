@@ -30,7 +30,7 @@ type output interface {
 	result() (Result, error)
 }
 
-func (p *plan) newOutput(types [2][]column.Type) (output, error) {
+func (p *plan) newOutput(types tableTypes) (output, error) {
 	fields, err := p.fieldTypes(types)
 	if err != nil {
 		return nil, err

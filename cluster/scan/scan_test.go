@@ -114,8 +114,8 @@ func TestSkipping(t *testing.T) {
 	wantInvalid(t, err, `no column "w"`)
 	_, err = planner.Run(t.Context(), ask("ab", "sum(v)", "v > x"))
 	wantInvalid(t, err, "sum needs numbers")
-	_, err = planner.Run(t.Context(), ask("low floats", "count(*)", "v < 0"))
-	wantInvalid(t, err, `int in segment "low", but float64 in segment "floats"`)
+	_, err = planner.Run(t.Context(), ask("low ab", "count(*)", "v < 0"))
+	wantInvalid(t, err, `int in segment "low", but string in segment "ab"`)
 }
 
 func TestManySegmentsKeepTheirOrder(t *testing.T) {
@@ -217,7 +217,7 @@ func TestNestedAndUnsupportedColumns(t *testing.T) {
 		`"bare" has the unsupported type repeated INTEGER`:            ask("t", "id", "bare > 1"),
 		`"tags.list.element" has the unsupported type repeated STRIN`: ask("t", "tags.list.element"),
 		`"address" has the unsupported type group`:                    ask("t", "address"),
-		`no column "ID" among "tags.list.element, address.city, `:     ask("t", "ID"),
+		`no column "IP" among "tags.list.element, address.city, `:     ask("t", "IP"),
 		`segment "cut": corrupt Parquet file`:                         ask("t cut", "count(*)"),
 		`segment "csv": not a Parquet file`:                           ask("csv", "id"),
 		`segment "zero": not a Parquet file`:                          joined(ask("t", "id"), "zero", "id", "id", false),

@@ -1,6 +1,7 @@
 package scan
 
 import (
+	"encoding/binary"
 	"math/big"
 	"math/bits"
 
@@ -29,6 +30,30 @@ func sumKeys(w wide, keys []int64, picked []int32) wide {
 		w = w.plus(keys[i]>>63, uint64(keys[i]))
 	}
 	return w
+}
+
+// A textSum adds wide decimals, as a sum for each 64 bits of their texts.
+type textSum [column.WideBytes / 8]wide
+
+func (s *textSum) add(texts [][]byte, picked []int32) {
+	for _, i := range picked {
+		text := texts[i][:column.WideBytes]
+		top := int64(binary.BigEndian.Uint64(text) ^ 1<<63) // less the text's bias
+		s[0] = s[0].plus(top>>63, uint64(top))
+		for j := 1; j < len(s); j++ {
+			s[j] = s[j].plus(0, binary.BigEndian.Uint64(text[8*j:]))
+		}
+	}
+}
+
+func (s *textSum) big() *big.Int {
+	sum := new(big.Int)
+	for _, part := range s {
+		if sum.Lsh(sum, 64); part != (wide{}) {
+			sum.Add(sum, part.big())
+		}
+	}
+	return sum
 }
 
 // floatUnit is such that every float64 is a whole number of 2^-floatUnit.

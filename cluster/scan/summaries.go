@@ -48,9 +48,9 @@ func (c *summaryCache) put(segment string, names []string, summaries []summary) 
 }
 
 func (c *summaryCache) insert(key summaryKey, s summary) {
-	const overhead = 200 // an entry's share of its map
+	const overhead = 240 // an entry's share of its map
 	size := func(s summary) int {
-		return overhead + len(key.segment) + len(key.column) + len(s.Bounds.From) + len(s.Bounds.To)
+		return overhead + len(key.segment) + len(key.column) + len(s.Bounds.From) + len(s.Bounds.To) + len(s.Name) + len(s.Missing)
 	}
 	if old, ok := c.recent[key]; ok {
 		c.size -= size(old)

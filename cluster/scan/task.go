@@ -16,6 +16,13 @@ type task struct {
 	Query Query // without the ids of its segments
 	Step  step
 	Keys  *column.Range `json:",omitempty"` // with gatherLeft: the span of the right table's keys
+
+	// Types, if set, makes the task loose: names may be quoted or in another case,
+	// a column that a file lacks is null, decimals may be wide, and each column is
+	// widened to at least its type here. Workers of the first release ignore this
+	// field and the next, which shows in their answers.
+	Types *tableTypes `json:",omitempty"`
+	Names bool        `json:",omitempty"` // asks only for the names of a segment's columns
 }
 
 // A step is what a worker is to do with its segments.
@@ -35,12 +42,25 @@ type partial struct {
 	Totals   []total     `json:",omitempty"` // one for each aggregate
 	Rows     rows        `json:",omitempty"` // or else every field, or every carried column
 	Stats    Stats       // of row groups and rows
+
+	Types *tableTypes `json:",omitempty"` // that a loose task's answer has; otherwise they are the summaries'
+	Names []string    `json:",omitzero"`
 }
 
 // A summary is what a segment's footer says of one column.
 type summary struct {
 	Type   column.Type
 	Bounds column.Range
+
+	// Only loose tasks set these.
+	Name    string `json:",omitempty"` // the file's spelling, if it is not the query's
+	Twin    bool   `json:",omitempty"` // another column's name differs only in case
+	Missing string `json:",omitempty"` // if the file has no such column, the words that say so
+}
+
+// needsLoose reports whether a plain task would fail on the column.
+func (s summary) needsLoose() bool {
+	return s.Name != "" || s.Type.Kind == column.WideDecimal || s.Type.Kind == column.Null
 }
 
 func typesOf(summaries []summary) []column.Type {
@@ -51,4 +71,7 @@ func typesOf(summaries []summary) []column.Type {
 	return types
 }
 
-var errPartial = errors.New("scan: a worker's answer does not fit its task")
+var (
+	errPartial   = errors.New("scan: a worker's answer does not fit its task")
+	errOldWorker = invalidf("a worker is too old for *, wide decimals or types that differ between segments; upgrade the workers")
+)

@@ -6,20 +6,25 @@ import (
 )
 
 var (
-	filterText    = regexp.MustCompile(`(?s)^\s*([^<>=!\s][^<>=!]*?)\s*([<>]=?|=)\s*(?:'((?:[^']|'')*)'|([^<>='\s][^<>=]*?))\s*$`)
+	filterText = regexp.MustCompile(`(?s)^\s*((?:\w+\.)*(?:` + quotedText + `)(?:\.(?:` + quotedText + `))*|[^<>=!\s][^<>=!]*?)` +
+		`\s*([<>]=?|=)\s*(?:('(?:[^']|'')*'|"(?:[^"]|"")*")|([^<>='"\s][^<>=]*?))\s*$`)
 	aggregateText = regexp.MustCompile(`(?is)^\s*(count|sum|min|max|avg)\s*\(\s*(\S.*?)\s*\)\s*$`)
 	orderText     = regexp.MustCompile(`(?is)^\s*(\S.*?)(?:\s+(asc|desc))?\s*$`)
 )
 
-// ParseFilter reads text such as "price >= 9.5" or "city = 'New York'". Quotes
-// are needed around a value that is empty, has spaces at its ends, or holds one
-// of <, > and =. Within them, two quotes stand for one.
+// ParseFilter reads text such as "price >= 9.5" or "city = 'New York'". Quotes,
+// single or double, are needed around a value that is empty, has spaces at its
+// ends, begins with a quote, or holds one of <, > and =. Within them, two quotes
+// stand for one. A column keeps any quotes around its name, as in a [Query].
 func ParseFilter(text string) (Filter, error) {
 	parts := filterText.FindStringSubmatch(text)
 	if parts == nil {
 		return Filter{}, invalidf("the filter %.80q is not one column, then =, <, <=, > or >=, then one value", text)
 	}
-	return Filter{parts[1], Op(parts[2]), Literal(strings.ReplaceAll(parts[3], "''", "'") + parts[4])}, nil
+	if parts[3] != "" {
+		parts[4] = unquote(parts[3])
+	}
+	return Filter{parts[1], Op(parts[2]), Literal(parts[4])}, nil
 }
 
 // ParseAggregate reads text such as "sum(price)" or "count(*)".

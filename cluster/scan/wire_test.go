@@ -26,7 +26,7 @@ func TestTasksAndPartialsKeepTheirJSON(t *testing.T) {
 	f := files{"a": encode(t, []row{
 		{1, new("x"), 1250, 0.5, time.Unix(1e9, 0), true},
 		{2, nil, -5, math.Inf(1), time.Unix(2e9, 0), false},
-	})}
+	}), "b": oneRow(t, map[string]typed{"price": spark("10500000000000000000")})}
 	var (
 		mu   sync.Mutex
 		sent []string
@@ -50,6 +50,8 @@ func TestTasksAndPartialsKeepTheirJSON(t *testing.T) {
 		limited(ask("a", "name", "rate", "at", "paid", "by k desc"), 2),
 		joined(ask("a", "count(*)"), "a", "k", "k", true),
 		joined(ask("a", "right.price"), "a", "name", "name", false),
+		ask("b", "*"),
+		ask("b a", "sum(PRICE)", "count(k)"),
 	} {
 		run(t, scan.NewPlanner(local), q)
 	}

@@ -9,6 +9,8 @@
 //	date, time, timestamp   days, or fractions of a second
 //	uint64                  the number with its top bit flipped
 //	float32, float64        see FloatKey
+//
+// A decimal that is too wide for a key is held as a text: see [WideBytes].
 package column
 
 import (
@@ -34,9 +36,11 @@ const (
 	Timestamp
 	String // any bytes
 	UUID
+	WideDecimal
+	Null // of a column with no values, and no type of its own
 )
 
-var kindNames = [...]string{"invalid", "bool", "int", "uint64", "float32", "float64", "decimal", "date", "time", "timestamp", "string", "uuid"}
+var kindNames = [...]string{"invalid", "bool", "int", "uint64", "float32", "float64", "decimal", "date", "time", "timestamp", "string", "uuid", "decimal", "null"}
 
 // MaxScale is the most digits after the point of a decimal.
 const MaxScale = 76
@@ -54,17 +58,17 @@ func (t Type) Valid() bool {
 	if t.Kind == Time || t.Kind == Timestamp {
 		return t.Scale == 3 || t.Scale == 6 || t.Scale == 9
 	}
-	return Bool <= t.Kind && t.Kind <= UUID && t.Scale <= MaxScale
+	return Bool <= t.Kind && t.Kind <= Null && t.Scale <= MaxScale
 }
 
 // IsText reports whether values are held as texts, not as keys.
-func (t Type) IsText() bool { return t.Kind == String || t.Kind == UUID }
+func (t Type) IsText() bool { return String <= t.Kind && t.Kind <= WideDecimal }
 
 // IsFloat reports whether keys are those of [FloatKey].
 func (t Type) IsFloat() bool { return t.Kind == Float32 || t.Kind == Float64 }
 
 // IsNumber reports whether values can be added up.
-func (t Type) IsNumber() bool { return Int <= t.Kind && t.Kind <= Decimal }
+func (t Type) IsNumber() bool { return Int <= t.Kind && t.Kind <= Decimal || t.Kind == WideDecimal }
 
 func (t Type) String() string {
 	switch {
@@ -72,7 +76,7 @@ func (t Type) String() string {
 		return kindNames[0]
 	case t.Local:
 		return fmt.Sprintf("local %s(%d)", kindNames[t.Kind], t.Scale)
-	case t.Kind == Decimal || t.Kind == Time || t.Kind == Timestamp:
+	case t.Kind == Decimal || t.Kind == WideDecimal || t.Kind == Time || t.Kind == Timestamp:
 		return fmt.Sprintf("%s(%d)", kindNames[t.Kind], t.Scale)
 	}
 	return kindNames[t.Kind]
@@ -116,8 +120,12 @@ func (v *Vector) Len() int { return len(v.Keys) + len(v.Texts) }
 
 // Valid reports whether v keeps its invariants, and has n values.
 func (v *Vector) Valid(n int) bool {
-	return v.Type.Valid() && v.Len() == n && (len(v.Nulls) == 0 || len(v.Nulls) == n) &&
+	ok := v.Type.Valid() && v.Len() == n && (len(v.Nulls) == 0 || len(v.Nulls) == n) &&
 		(v.Type.IsText() && len(v.Keys) == 0 || !v.Type.IsText() && len(v.Texts) == 0)
+	for i := int32(0); ok && v.Type.Kind == WideDecimal && int(i) < n; i++ {
+		ok = v.IsNull(i) || len(v.Texts[i]) == WideBytes
+	}
+	return ok
 }
 
 // IsNull reports whether value i is null.

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"math"
+	"math/big"
 	"strconv"
 	"strings"
 	"time"
@@ -16,6 +17,9 @@ func (v *Vector) Format(i int32) string {
 		return v.Type.FormatKey(v.Keys[i])
 	}
 	b := v.Texts[i]
+	if v.Type.Kind == WideDecimal {
+		return Point(setWide(new(big.Int), b).String(), v.Type.Scale)
+	}
 	if v.Type.Kind == UUID && len(b) == 16 {
 		return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
 	}

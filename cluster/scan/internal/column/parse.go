@@ -26,7 +26,10 @@ const (
 // The literal need not be a value of the type: "< 2.5" and "< 1e30" are exact
 // for integers. For floats it is rounded to the type, and NaN is in no range.
 func (t Type) Where(c Comparison, literal string) (Range, error) {
-	if t.IsText() {
+	if t.Kind == Null {
+		return None(), nil
+	}
+	if t.IsText() && !t.IsNumber() {
 		text, err := t.parseText(literal)
 		return textRange(c, text), err
 	}
@@ -45,6 +48,9 @@ func (t Type) Where(c Comparison, literal string) (Range, error) {
 	lo, hi := big.NewInt(math.MinInt64), big.NewInt(math.MaxInt64)
 	if t.IsFloat() {
 		hi.SetInt64(InfKey)
+	} else if t.Kind == WideDecimal {
+		lo.Neg(wideBias)
+		hi.Not(lo)
 	}
 	if c&Less == 0 && above.Cmp(lo) > 0 {
 		lo = above
@@ -54,6 +60,12 @@ func (t Type) Where(c Comparison, literal string) (Range, error) {
 	}
 	if lo.Cmp(hi) > 0 {
 		return None(), nil
+	}
+	if t.Kind == WideDecimal {
+		var least, greatest [WideBytes]byte
+		fillWide(least[:], lo)
+		fillWide(greatest[:], hi)
+		return Between(least[:], greatest[:]), nil
 	}
 	return Range{Lo: lo.Int64(), Hi: hi.Int64()}, nil
 }

@@ -34,6 +34,11 @@ func (r Range) Empty() bool {
 	return r.Lo > r.Hi || len(r.To) > 0 && bytes.Compare(r.From, r.To) >= 0
 }
 
+// IsAll reports whether r is [All].
+func (r Range) IsAll() bool {
+	return r.Lo == math.MinInt64 && r.Hi == math.MaxInt64 && len(r.From)+len(r.To) == 0
+}
+
 func (r Range) isOneText() bool {
 	return len(r.To) == len(r.From)+1 && r.To[len(r.From)] == 0 && bytes.HasPrefix(r.To, r.From)
 }

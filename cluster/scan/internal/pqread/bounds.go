@@ -42,11 +42,11 @@ func (f *File) Bounds(group, i int) column.Range {
 	if l.typ.IsFloat() && c.dictionary && f.parquetGo {
 		return column.All() // a NaN makes it forget the values before
 	}
+	if l.typ.Kind == column.WideDecimal {
+		return l.wideBounds(c)
+	}
 	if l.typ.IsText() {
-		if bytes.Compare(c.least, c.greatest) > 0 {
-			return column.All()
-		}
-		return column.Between(c.least, c.greatest)
+		return textBounds(c.least, c.greatest)
 	}
 	lo, loOK := l.boundKey(c.least)
 	hi, hiOK := l.boundKey(c.greatest)
@@ -54,6 +54,13 @@ func (f *File) Bounds(group, i int) column.Range {
 		return column.All()
 	}
 	return column.Range{Lo: lo, Hi: hi}
+}
+
+func textBounds(least, greatest []byte) column.Range {
+	if bytes.Compare(least, greatest) > 0 {
+		return column.All()
+	}
+	return column.Between(least, greatest)
 }
 
 func (l *leaf) boundKey(stored []byte) (key int64, ok bool) {

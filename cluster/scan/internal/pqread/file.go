@@ -59,30 +59,50 @@ func corrupt(format string, args ...any) error {
 // Open reads the footer of a file, in time linear in the footer's size. A name
 // is that of a column, with those of the groups around it: "address.city".
 func Open(data []byte, names []string) (*File, error) {
-	end := len(data) - 4 - len(magic)
-	switch {
-	case bytes.HasPrefix(data, []byte("PARE")):
-		return nil, errEncrypted
-	case !bytes.HasPrefix(data, []byte(magic)):
-		return nil, errors.New("not a Parquet file: it does not begin with " + magic)
-	case end < len(magic) || !bytes.HasSuffix(data, []byte(magic)):
-		return nil, corrupt("it does not end with %s, and may have been cut short", magic)
+	f, err := open(data, names)
+	if err == nil {
+		err = f.refuseWide()
 	}
-	start := int64(end) - int64(binary.LittleEndian.Uint32(data[end:]))
-	if start < int64(len(magic)) {
-		return nil, corrupt("the footer is longer than the file")
-	}
-	f := &File{body: data[:start], leaves: make([]leaf, len(names))}
-	for i, name := range names {
-		f.leaves[i].name = name
-	}
-	if err := f.readFooter(&thrift{cursor: cursor{rest: data[start:end]}, next: typeStruct}); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return f, nil
 }
 
-var errEncrypted = errors.New("encrypted Parquet files are not supported")
+func open(data []byte, names []string) (*File, error) {
+	t, body, err := footer(data)
+	if err != nil {
+		return nil, err
+	}
+	f := &File{body: body, leaves: make([]leaf, len(names))}
+	for i, name := range names {
+		f.leaves[i].name = name
+	}
+	return f, f.readFooter(t)
+}
+
+// footer returns a file's footer, and all that precedes it.
+func footer(data []byte) (t *thrift, body []byte, err error) {
+	end := len(data) - 4 - len(magic)
+	switch {
+	case bytes.HasPrefix(data, []byte("PARE")):
+		return nil, nil, errEncrypted
+	case !bytes.HasPrefix(data, []byte(magic)):
+		return nil, nil, errors.New("not a Parquet file: it does not begin with " + magic)
+	case end < len(magic) || !bytes.HasSuffix(data, []byte(magic)):
+		return nil, nil, corrupt("it does not end with %s, and may have been cut short", magic)
+	}
+	start := int64(end) - int64(binary.LittleEndian.Uint32(data[end:]))
+	if start < int64(len(magic)) {
+		return nil, nil, corrupt("the footer is longer than the file")
+	}
+	return &thrift{cursor: cursor{rest: data[start:end]}, next: typeStruct}, data[:start], nil
+}
+
+var (
+	errEncrypted = errors.New("encrypted Parquet files are not supported")
+	errFooter    = corrupt("the footer is malformed")
+)
 
 func (f *File) readFooter(t *thrift) error {
 	var (
@@ -123,7 +143,7 @@ func (f *File) readFooter(t *thrift) error {
 		}
 	}
 	if t.bad || !schema {
-		return corrupt("the footer is malformed")
+		return errFooter
 	}
 	if stated != counted && stated != 0 { // some writers leave the total at zero
 		return corrupt("it claims %d rows, and its row groups have %d", stated, counted)

@@ -41,7 +41,7 @@ func (l *leaf) wordKeys(words []int64) {
 
 // blobKeys sets the keys of decimals or timestamps that are stored as bytes.
 func (l *leaf) blobKeys(keys []int64, blobs [][]byte) error {
-	convert, failure := decimalKey, errWideDecimal
+	convert, failure := decimalKey, ErrWideDecimal
 	if l.physical == format.Int96 {
 		convert, failure = int96Key, errWideTimestamp
 	}
@@ -54,25 +54,7 @@ func (l *leaf) blobKeys(keys []int64, blobs [][]byte) error {
 	return nil
 }
 
-var (
-	errWideDecimal   = errors.New("unsupported DECIMAL value: its digits do not fit in 64 bits")
-	errWideTimestamp = errors.New("unsupported INT96 timestamp: it is outside the years 1678 to 2261")
-)
-
-// decimalKey reads a big-endian integer in two's complement.
-func decimalKey(b []byte) (key int64, ok bool) {
-	if len(b) == 0 {
-		return 0, false
-	}
-	key = int64(int8(b[0]))
-	for _, next := range b[1:] {
-		if key<<8>>8 != key {
-			return 0, false
-		}
-		key = key<<8 | int64(next)
-	}
-	return key, true
-}
+var errWideTimestamp = errors.New("unsupported INT96 timestamp: it is outside the years 1678 to 2261")
 
 // int96Key reads the nanoseconds into a day, and then the Julian day.
 func int96Key(b []byte) (key int64, ok bool) {

@@ -103,6 +103,7 @@ type chunkReader struct {
 
 	vector column.Vector
 	nulls  [BatchRows]bool
+	wide   [][column.WideBytes]byte // holds the texts of wide decimals
 }
 
 func (r *chunkReader) start(l *leaf, c *chunk) {
@@ -237,7 +238,11 @@ func (r *chunkReader) decode(n int) error {
 	} else {
 		v.Keys = resize(v.Keys, BatchRows)[:n]
 	}
-	if err := r.read(v, 0, present, &r.dictionary); err != nil || present == n {
+	err := r.read(v, 0, present, &r.dictionary)
+	if err == nil && v.Type.Kind == column.WideDecimal {
+		err = r.wideTexts(v.Texts[:present])
+	}
+	if err != nil || present == n {
 		return err
 	}
 	v.Nulls = r.nulls[:n]
