@@ -208,7 +208,7 @@ func (f *coordinatorFlags) newFront(s *server) (*front, error) {
 	}
 	return &front{pool, httpapi.Service[scan.Query, scan.Result]{
 		Coordinator: coordinator, Workers: pool.Workers, Objects: objects, Bucket: f.bucket,
-		Read: runner.Read, Query: scan.NewPlanner(runner).Run,
+		Read: runner.Read, Query: queryObjects(objects, scan.NewPlanner(runner)),
 	}}, nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -15,10 +16,11 @@ import (
 )
 
 type queryFlags struct {
-	selected, where, orderBy, join []string
-	on                             string
-	partitioned, json              bool
-	limit                          int
+	selected, orderBy termList
+	where, join       []string
+	on                string
+	partitioned, json bool
+	limit             int
 
 	store  storeFlags
 	remote remoteFlags
@@ -30,21 +32,22 @@ func newQueryCommand() *cobra.Command {
 		Use:   "query (--coordinator URL | --store DIR|s3://bucket/prefix) [flags] SEGMENT...",
 		Short: "Run a query over Parquet segments",
 		Long: `Run a query over Parquet segments, through a coordinator or on a cluster in this
-process. Each SEGMENT is an id: a path below the store, not below this directory.`,
+process. Each SEGMENT is a file, a folder or a quoted glob: a path below the
+store, not below this directory.`,
 		Example: `  go run ./cmd/samplesegments sample
   hashindex query --store sample --select 'count(*),sum(lo_revenue)' \
-      --where 'lo_orderdate >= 1998-01-01' lineorder-{0..7}.parquet
+      --where 'lo_orderdate >= 1998-01-01' 'lineorder-*.parquet'
   hashindex query --coordinator http://127.0.0.1:8080 --select lo_orderkey,right.o_region \
       --order-by 'lo_revenue desc' --limit 5 lineorder-{0..7}.parquet \
       --join=orders-{0..7}.parquet --on lo_orderkey=o_orderkey --partitioned`,
 		RunE: f.run,
 	}
 	flags := cmd.Flags()
-	flags.StringSliceVar(&f.selected, "select", []string{"count(*)"}, "columns, or else count, sum, min, max and avg of columns: a `list`")
+	flags.Var(&f.selected, "select", "columns or *, or else count, sum, min, max and avg of columns: a `list` (default count(*))")
 	flags.StringArrayVar(&f.where, "where", nil, "a `filter` such as 'price >= 10', with =, <, <=, > or >=; repeat for more")
-	flags.StringSliceVar(&f.orderBy, "order-by", nil, "a `list` of sort keys, such as 'price desc,name'")
+	flags.Var(&f.orderBy, "order-by", "a `list` of sort keys, such as 'price desc,name'")
 	flags.IntVar(&f.limit, "limit", 0, fmt.Sprintf("the most rows to return (default all, up to %d)", scan.MaxRows))
-	flags.StringArrayVar(&f.join, "join", nil, "a `segment` of a second table, whose columns are named right.NAME; repeat for more")
+	flags.StringArrayVar(&f.join, "join", nil, "a `segment`, folder or glob of a second table, whose columns are named right.NAME; repeat for more")
 	flags.StringVar(&f.on, "on", "", "the keys of the join, as `LEFT=RIGHT`, or one name for both")
 	flags.BoolVar(&f.partitioned, "partitioned", false, "the nth segment matches only the nth of --join, so join each pair on a worker")
 	flags.BoolVar(&f.json, "json", false, "print JSON instead of a table")
@@ -57,6 +60,9 @@ process. Each SEGMENT is an id: a path below the store, not below this directory
 }
 
 func (f *queryFlags) run(cmd *cobra.Command, segments []string) error {
+	if !cmd.Flags().Changed("select") {
+		f.selected = termList{"count(*)"}
+	}
 	if cmd.Flags().Changed("limit") {
 		if err := positive("limit", f.limit); err != nil {
 			return err
@@ -87,7 +93,7 @@ func (f *queryFlags) run(cmd *cobra.Command, segments []string) error {
 }
 
 func (f *queryFlags) query(segments []string) (q scan.Query, err error) {
-	q = scan.Query{Segments: segments, Limit: f.limit}
+	q = scan.Query{Segments: allWithoutDots(segments), Limit: f.limit}
 	if len(segments) == 0 {
 		return q, usagef("name at least one segment")
 	}
@@ -106,12 +112,47 @@ func (f *queryFlags) query(segments []string) (q scan.Query, err error) {
 	}
 	if len(f.join) > 0 {
 		keys := strings.SplitN(f.on, "=", 2)
-		q.Join = &scan.Join{Segments: f.join, Left: strings.TrimSpace(keys[0]), Right: strings.TrimSpace(keys[len(keys)-1]), Partitioned: f.partitioned}
+		q.Join = &scan.Join{Segments: allWithoutDots(f.join), Left: strings.TrimSpace(keys[0]), Right: strings.TrimSpace(keys[len(keys)-1]), Partitioned: f.partitioned}
 	} else if f.partitioned {
 		return q, usagef("--partitioned needs --join")
 	}
-	return q, q.Validate()
+	return q, validateUnlisted(q)
 }
+
+// allWithoutDots spares a coordinator of the first release the names that it would refuse.
+func allWithoutDots(names []string) []string {
+	names = slices.Clone(names)
+	for i, name := range names {
+		if name != "" {
+			names[i] = withoutDots(name)
+		}
+	}
+	return names
+}
+
+// A termList is a flag's terms, between commas that are not within quotes. As in
+// CSV, double quotes around a whole term are dropped.
+type termList []string
+
+var (
+	listTerm   = regexp.MustCompile(`(?s)^((?:"[^"]*"|` + "`[^`]*`" + `|[^,])*)(,?)`)
+	quotedTerm = regexp.MustCompile(`^"((?:[^"]|"")*)"$`)
+)
+
+func (l *termList) Set(text string) error {
+	for more := text != ""; more; {
+		parts := listTerm.FindStringSubmatch(text)
+		term := parts[1]
+		if inner := quotedTerm.FindStringSubmatch(term); inner != nil {
+			term = strings.ReplaceAll(inner[1], `""`, `"`)
+		}
+		*l, text, more = append(*l, term), text[len(parts[0]):], parts[2] != ""
+	}
+	return nil
+}
+
+func (l *termList) String() string { return strings.Join(*l, ",") }
+func (l *termList) Type() string   { return "stringSlice" }
 
 // aggregateLike tells "median(x)", a mistake, from the column "weight (kg)".
 var aggregateLike = regexp.MustCompile(`(?i)^\s*(\w+|(count|sum|min|max|avg)\s+)\(`)
@@ -130,6 +171,9 @@ func appendParsed[T any](list []T, parse func(string) (T, error), texts ...strin
 func (f *queryFlags) askLocally(ctx context.Context, query scan.Query) (scan.Result, error) {
 	store, err := f.store.open(ctx)
 	if err != nil {
+		return scan.Result{}, err
+	}
+	if query, err = findFiles(ctx, store, query); err != nil {
 		return scan.Result{}, err
 	}
 	// For a single query a second worker would add only another cache.
