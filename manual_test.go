@@ -23,18 +23,24 @@ func TestTheManualsGoSnippetsCompileAndItsLinksLead(t *testing.T) {
 		t.Fatal(err)
 	}
 	words := func(text string) string { return strings.Join(strings.Fields(text), " ") }
-	example, snippets := words(read(t, "example_test.go")), 0
+	snippet := regexp.MustCompile("(?s)```go\n(.*?)```")
+	examples, snippets := "", 0
+	for file := range strings.Lines(goList(t, "-f", `{{range .XTestGoFiles}}{{$.Dir}}/{{.}}{{"\n"}}{{end}}`, "./...")) {
+		if strings.Contains(filepath.Base(file), "example") {
+			examples += words(read(t, strings.TrimSpace(file))) + "\n"
+		}
+	}
 	for _, page := range append(pages, "README.md") {
 		text := read(t, page)
-		for _, match := range regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(text, -1) {
+		for _, match := range snippet.FindAllStringSubmatch(text, -1) {
 			snippets++
 			for part := range strings.SplitSeq(match[1], "\n\n") {
-				if !strings.Contains(example, words(strings.ReplaceAll(part, "import ", ""))) {
-					t.Errorf("%s: this is not in example_test.go:\n%s", page, part)
+				if !strings.Contains(examples, words(strings.ReplaceAll(part, "import ", ""))) {
+					t.Errorf("%s: this is in no Example:\n%s", page, part)
 				}
 			}
 		}
-		for _, match := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllStringSubmatch(text, -1) {
+		for _, match := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllStringSubmatch(snippet.ReplaceAllString(text, ""), -1) {
 			if _, err := os.Stat(filepath.Join(filepath.Dir(page), match[1])); err != nil {
 				t.Errorf("%s: %v", page, err)
 			}
