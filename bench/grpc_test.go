@@ -18,47 +18,55 @@ import (
 	"github.com/hashindex/hashindex/testkit/picktest"
 )
 
+const grpcCalls = 1 << 12
+
 var grpcBalancers = []struct{ impl, name, config string }{
 	{"ring_hash", ringhash.Name, `{"requestHashHeader": "x-key"}`},
 	{"round_robin", roundrobin.Name, `{}`},
-	{"consistent", grpcbalancer.Name, `{"keyHeader": "x-key", "policy": "consistent"}`},
-	{"bounded", grpcbalancer.Name, `{"keyHeader": "x-key"}`},
-	{"lbmp", grpcbalancer.Name, `{"keyHeader": "x-key", "policy": "lbmp"}`},
-	{"hothash", grpcbalancer.Name, `{"keyHeader": "x-key", "policy": "hothash"}`},
+	{"hashindex-consistent", grpcbalancer.Name, `{"keyHeader": "x-key", "policy": "consistent"}`},
+	{"hashindex", grpcbalancer.Name, `{"keyHeader": "x-key"}`},
+	{"hashindex-lbmp", grpcbalancer.Name, `{"keyHeader": "x-key", "policy": "lbmp"}`},
+	{"hashindex-hothash", grpcbalancer.Name, `{"keyHeader": "x-key", "policy": "hothash"}`},
 }
 
 // BenchmarkGRPCPick times a pick and the end of its call, with 32 calls open and the
 // key in a header. The keys are even, or all one, which makes nearly every call
 // overflow, or absent; or they are even, and the endpoints have weights from 1 to 4.
 func BenchmarkGRPCPick(b *testing.B) {
-	const count = 1 << 12
-	even := make([]context.Context, count)
+	even := make([]context.Context, grpcCalls)
 	for i := range even {
 		even[i] = metadata.AppendToOutgoingContext(b.Context(), "x-key", fmt.Sprint("user:", i*7919))
 	}
 	calls := map[string][]context.Context{
-		"even": even, "weighted": even, "one": slices.Repeat(even[:1], count), "none": slices.Repeat([]context.Context{b.Context()}, count),
+		"even": even, "weighted": even, "one": slices.Repeat(even[:1], grpcCalls), "none": slices.Repeat([]context.Context{b.Context()}, grpcCalls),
 	}
 	for _, keys := range []string{"even", "weighted", "one", "none"} {
 		for _, n := range []int{10, 100, 1000} {
-			for _, contender := range grpcBalancers {
-				b.Run(fmt.Sprintf("keys=%s/endpoints=%d/impl=%s", keys, n, contender.impl), func(b *testing.B) {
-					picker, calls := grpcPicker(b, contender.name, contender.config, n, keys == "weighted", even), calls[keys]
-					var open [32]func(balancer.DoneInfo)
-					b.ReportAllocs()
-					for i := 0; b.Loop(); i++ {
-						if done := open[i%len(open)]; done != nil {
-							done(balancer.DoneInfo{})
-						}
-						result, err := picker.Pick(balancer.PickInfo{Ctx: calls[i%count]})
-						if err != nil {
-							b.Fatal(err)
-						}
-						open[i%len(open)] = result.Done
+			pickers := map[string]balancer.Picker{}
+			for _, contender := range slices.Repeat(grpcBalancers, *rounds) {
+				b.Run(fmt.Sprintf("keys=%s/endpoints=%d/impl=%s", keys, n, contender.impl), func(sub *testing.B) {
+					if pickers[contender.impl] == nil {
+						pickers[contender.impl] = grpcPicker(b, contender.name, contender.config, n, keys == "weighted", even)
 					}
+					grpcTimePicks(sub, pickers[contender.impl], calls[keys])
 				})
 			}
 		}
+	}
+}
+
+func grpcTimePicks(b *testing.B, picker balancer.Picker, calls []context.Context) {
+	var open [32]func(balancer.DoneInfo)
+	b.ReportAllocs()
+	for i := 0; b.Loop(); i++ {
+		if done := open[i%len(open)]; done != nil {
+			done(balancer.DoneInfo{})
+		}
+		result, err := picker.Pick(balancer.PickInfo{Ctx: calls[i%grpcCalls]})
+		if err != nil {
+			b.Fatal(err)
+		}
+		open[i%len(open)] = result.Done
 	}
 }
 

@@ -82,6 +82,11 @@ var ringRemappers = []struct {
 			return func(key string) string { return names[jump.Hash(xxh3.HashString(key), len(names))] }
 		})
 	}},
+	{"modulo", func(names []string) ringRemapper {
+		return ringRemapRebuilt(names, func(names []string) func(string) string {
+			return func(key string) string { return names[xxh3.HashString(key)%uint64(len(names))] }
+		})
+	}},
 	{"rendezvous", func(names []string) ringRemapper {
 		return ringRemapRebuilt(names, func(names []string) func(string) string { return ringNewRendezvous(names).Lookup })
 	}},

@@ -42,6 +42,7 @@ type settings struct {
 	impls, workloads []string
 	loads            []float64
 	jsonFile         string
+	benchstat        bool
 }
 
 // A result is that of one balancer, on one workload, at one load.
@@ -83,6 +84,7 @@ func parse(args []string) (s settings, err error) {
 	flags.DurationVar(&s.Time, "time", 4500*time.Millisecond, "for each workload at each load")
 	flags.Uint64Var(&s.Seed, "seed", 1, "of the keys, the arrivals and the servers' names")
 	flags.StringVar(&s.jsonFile, "json", "", "also write the settings and results to this `file`")
+	flags.BoolVar(&s.benchstat, "benchstat", false, "print as go test -bench does; bounded, the default policy, is impl=hashindex")
 	if err := flags.Parse(args); err != nil {
 		return s, err
 	}
@@ -105,7 +107,11 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if _, err := fmt.Fprintln(out, "workload     load  impl          calls   p50 ms   p99 ms  misses %  refused %"); err != nil {
+	head, line := "workload     load  impl          calls   p50 ms   p99 ms  misses %  refused %\n", "%-11s  %4.2f  %-11s  %6d  %7.1f  %7.1f  %8.1f  %9.1f\n"
+	if s.benchstat {
+		head, line = "", "BenchmarkGRPCSkew/workload=%s/load=%g/impl=%s\t%d\t%.1f p50-ms\t%.1f p99-ms\t%.2f miss-%%\t%.2f refused-%%\n"
+	}
+	if _, err := io.WriteString(out, head); err != nil {
 		return err
 	}
 	var all []result
@@ -115,8 +121,10 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		for _, r := range results {
-			if _, err := fmt.Fprintf(out, "%-11s  %4.2f  %-11s  %6d  %7.1f  %7.1f  %8.1f  %9.1f\n",
-				r.Workload, r.Load, r.Impl, r.Calls, r.P50, r.P99, r.Misses, r.Refused); err != nil {
+			if s.benchstat && r.Impl == "bounded" {
+				r.Impl = "hashindex"
+			}
+			if _, err := fmt.Fprintf(out, line, r.Workload, r.Load, r.Impl, r.Calls, r.P50, r.P99, r.Misses, r.Refused); err != nil {
 				return err
 			}
 		}

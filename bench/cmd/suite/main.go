@@ -2,8 +2,8 @@
 // their peers, and writes to a folder:
 //
 //	bench.txt  the raw results, for benchstat
-//	ratios.md  the targets, and every benchmark as a table of ratios
-//	*.png      the targets as one chart, and time against size
+//	ratios.md  a summary, and every benchmark as a table of ratios
+//	*.png      an overview, and time against size
 //
 // Run it from a checkout, on an idle machine:
 //
@@ -22,16 +22,14 @@ import (
 	"time"
 )
 
-// The defaults leave out the slow cases that no target rests on.
-const (
-	defaultPattern = `(Get|Put|Map|Memory|Acquire|Route|Hit|Insert|Churn|Remap\w+)$`
-	defaultSkip    = `MapPut/./n=10000000/./impl=swiss`
-)
+// defaultPattern leaves out the benchmarks of rarer uses, such as weights and replicas.
+const defaultPattern = `(Get|RingOwners|Map|Memory|Acquire|Route|Hit|Insert|Churn|Remap\w+|GRPC\w+)$`
 
 func main() {
 	var r runner
 	flag.StringVar(&r.pattern, "bench", defaultPattern, "run the top-level benchmarks that match this `regexp`")
-	flag.StringVar(&r.skip, "skip", defaultSkip, "leave out the cases that match this `pattern`, as go test -skip does")
+	flag.StringVar(&r.skip, "skip", "", "leave out the cases that match this `pattern`, as go test -skip does")
+	flag.BoolVar(&r.full, "full", false, "run every case of the large grids, and not a sample")
 	flag.IntVar(&r.rounds, "rounds", 5, "samples of each quick case, of which the median counts")
 	flag.DurationVar(&r.benchtime, "benchtime", 30*time.Millisecond, "the least time for a sample")
 	out := flag.String("out", filepath.Join("bench", "out"), "the `folder` to write to")
@@ -68,12 +66,11 @@ func suite(ctx context.Context, r runner, from, out string, stdout io.Writer) er
 	if err != nil {
 		return err
 	}
-	scores := results.score(targets)
-	summary := targetTable(scores)
-	if err := os.WriteFile(filepath.Join(out, "ratios.md"), []byte("# Targets\n\n"+summary+results.tables()), 0o666); err != nil {
+	summary := results.summary()
+	if err := os.WriteFile(filepath.Join(out, "ratios.md"), []byte("# Summary\n\n"+summary+results.byKind()+results.tables()), 0o666); err != nil {
 		return err
 	}
-	if err := results.plot(out, scores); err != nil {
+	if err := results.plot(out); err != nil {
 		return err
 	}
 	_, err = fmt.Fprintf(stdout, "%s\nThe results, all the ratios and the plots are in %s.\n", summary, out)

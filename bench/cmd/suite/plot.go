@@ -2,24 +2,25 @@ package main
 
 import (
 	"cmp"
-	"image/color"
 	"path/filepath"
 	"regexp"
-	"slices"
-	"strconv"
 	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/plotutil"
 	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
 )
 
-// plot draws the targets, and the time of each benchmark that has three sizes or more.
-func (rs results) plot(dir string, scores []score) error {
-	err := plotTargets(scores, filepath.Join(dir, "targets.png"))
+// plot draws the overview, and the time of each benchmark that has three sizes or
+// more. Of Map's many kinds of key it draws two.
+func (rs results) plot(dir string) error {
+	err := rs.plotOverview(filepath.Join(dir, "overview.png"))
+	drawnKinds := regexp.MustCompile(`^keys=(uint64|string) `)
 	for _, series := range rs.series() {
+		if series[0].benchmark == "Map" && !drawnKinds.MatchString(series[0].name()) {
+			continue
+		}
 		if axis, _, others := series[0].size(); axis != "" && series[0].unit == "ns/op" && len(series) >= 3 {
 			title := strings.Join(append([]string{series[0].benchmark}, others...), " ")
 			file := regexp.MustCompile(`[^\w.]+`).ReplaceAllString(title, "-") + ".png"
@@ -61,45 +62,4 @@ func plotSeries(series results, title, axis, path string) error {
 	}
 	p.Y.Min, p.Y.Max = p.Y.Min/2, p.Y.Max*2
 	return p.Save(16*vg.Centimeter, 11*vg.Centimeter, path)
-}
-
-func plotTargets(scores []score, path string) error {
-	if len(scores) == 0 {
-		return nil
-	}
-	var (
-		names  []string
-		ratios plotter.Values
-		goals  plotter.XYs
-		labels plotter.XYLabels
-	)
-	for _, s := range slices.Backward(scores) {
-		y := float64(len(names))
-		names, ratios, goals = append(names, s.label+" / "+s.peer), append(ratios, s.ratio), append(goals, plotter.XY{X: s.goal, Y: y})
-		labels.XYs, labels.Labels = append(labels.XYs, plotter.XY{X: max(s.ratio, s.goal), Y: y}), append(labels.Labels, figure(s.ratio, "×"))
-	}
-	bars, barsErr := plotter.NewBarChart(ratios, 10)
-	marks, marksErr := plotter.NewScatter(goals)
-	text, textErr := plotter.NewLabels(labels)
-	if err := cmp.Or(barsErr, marksErr, textErr); err != nil {
-		return err
-	}
-	bars.Horizontal, bars.Color, bars.LineStyle.Width = true, color.RGBA{R: 120, G: 170, B: 220, A: 255}, 0
-	marks.Shape, marks.Radius = draw.CircleGlyph{}, 2
-	text.Offset = vg.Point{X: 6, Y: -3}
-
-	p := plot.New()
-	p.X.Label.Text = "times as fast as the peer"
-	p.X.Tick.Marker = plot.TickerFunc(func(_, most float64) (ticks []plot.Tick) {
-		for n := 0; float64(n) <= most; n += 1 + int(most)/20 {
-			ticks = append(ticks, plot.Tick{Value: float64(n), Label: strconv.Itoa(n)})
-		}
-		return ticks
-	})
-	p.Add(bars, marks, text)
-	p.NominalY(names...)
-	p.Legend.Add("measured", bars)
-	p.Legend.Add("target", marks)
-	p.X.Max, p.Y.Min, p.Y.Max = p.X.Max*1.05, -1, float64(len(names))
-	return p.Save(21*vg.Centimeter, vg.Length(40+17*len(scores)), path)
 }

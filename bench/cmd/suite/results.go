@@ -67,6 +67,8 @@ func parse(r io.Reader, name string) (results, error) {
 	return all, reader.Err()
 }
 
+func (r *row) name() string { return strings.Join(r.params, " ") }
+
 // median returns NaN for an implementation that the row lacks.
 func (r *row) median(impl string) float64 {
 	s := slices.Sorted(slices.Values(r.samples[impl]))

@@ -18,10 +18,10 @@ BenchmarkRingGet/nodes=100/impl=hashindex-2    	1	10 ns/op
 BenchmarkRingGet/nodes=100/impl=groupcache-2   	1	80 ns/op
 BenchmarkRingGet/nodes=1000/impl=hashindex-2   	1	20 ns/op
 BenchmarkRingGet/nodes=1000/impl=groupcache-2  	1	320 ns/op
-BenchmarkMapGet/keys=uint64/n=10/find=absent/impl=gomap-2      	1	20 ns/op
-BenchmarkMapGet/keys=uint64/n=10/find=absent/impl=hashindex-2  	1	20 ns/op
-BenchmarkMapGet/keys=uint64/n=99/find=absent/impl=gomap-2      	1	90 ns/op
-BenchmarkMapGet/keys=uint64/n=99/find=absent/impl=hashindex-2  	1	10 ns/op
+BenchmarkMap/keys=uint64/n=10/start=empty/op=absent/impl=gomap-2      	1	20 ns/op
+BenchmarkMap/keys=uint64/n=10/start=empty/op=absent/impl=hashindex-2  	1	20 ns/op
+BenchmarkMap/keys=uint64/n=99/start=empty/op=absent/impl=gomap-2      	1	90 ns/op
+BenchmarkMap/keys=uint64/n=99/start=empty/op=absent/impl=hashindex-2  	1	10 ns/op
 PASS
 `
 
@@ -40,7 +40,9 @@ func TestTablesAndPlotsFromResults(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, want := range []string{
-		"| ring.Get, worst size | groupcache | 4.00× | 6× | missed |\n| Map.Get absent, uint64 | gomap | 3.00× | 2× | met |\n\n",
+		"| ring.Get | groupcache | 8.00 | 4.00 to 16.0 | nodes=10 |\n" +
+			"| Map.Get, absent | gomap | 3.00 | 1.00 to 9.00 | keys=uint64 n=10 start=empty op=absent |\n\n",
+		"| uint64 |  | 3.00 |  |",
 		"| nodes=10 | 10.0 | 40.0 (4.00×) |", "| **geometric mean** |  | 8.00× |", "| nodes=10 | 0 | 16.0 |",
 	} {
 		if !strings.Contains(string(ratios), want) {
@@ -48,14 +50,14 @@ func TestTablesAndPlotsFromResults(t *testing.T) {
 		}
 	}
 	plots, err := filepath.Glob(filepath.Join(dir, "*.png"))
-	if diff := cmp.Diff([]string{filepath.Join(dir, "RingGet.png"), filepath.Join(dir, "targets.png")}, plots); diff != "" || err != nil {
+	if diff := cmp.Diff([]string{filepath.Join(dir, "RingGet.png"), filepath.Join(dir, "overview.png")}, plots); diff != "" || err != nil {
 		t.Error(err, diff)
 	}
 }
 
 func TestOnlyTheTableBenchmarksShareAProcess(t *testing.T) {
-	got := batches([]string{"BenchmarkMapGet", "BenchmarkTableInsert", "BenchmarkTableGet", "BenchmarkTableChurn"})
-	if diff := cmp.Diff([]string{"^BenchmarkMapGet$", "^BenchmarkTableInsert$|^BenchmarkTableGet$", "^BenchmarkTableChurn$"}, got); diff != "" {
+	got := batches([]string{"BenchmarkMap", "BenchmarkTableInsert", "BenchmarkTableGet", "BenchmarkTableChurn"})
+	if diff := cmp.Diff([]string{"^BenchmarkMap$", "^BenchmarkTableInsert$|^BenchmarkTableGet$", "^BenchmarkTableChurn$"}, got); diff != "" {
 		t.Error(diff)
 	}
 }

@@ -34,7 +34,7 @@ func (rs results) tables() string {
 		fmt.Fprintf(&text, "\n## %s, %s\n\n%s", table[0].benchmark, table[0].unit, markdownHead(append([]string{"case"}, impls...)...))
 		for _, series := range table.series() {
 			for _, r := range series {
-				cells := []string{strings.Join(r.params, " ")}
+				cells := []string{r.name()}
 				for _, impl := range impls {
 					cell := figure(r.median(impl), "")
 					if ratio := figure(r.ratio(impl), "×"); timed && impl != ours && ratio != "" {
@@ -54,16 +54,4 @@ func (rs results) tables() string {
 		}
 	}
 	return text.String()
-}
-
-func targetTable(scores []score) string {
-	text := markdownHead("speed of", "against", "measured", "target", "")
-	for _, s := range scores {
-		verdict := "met"
-		if s.ratio < s.goal {
-			verdict = "missed"
-		}
-		text += markdownRow(s.label, s.peer, figure(s.ratio, "×"), fmt.Sprintf("%g×", s.goal), verdict)
-	}
-	return text
 }
