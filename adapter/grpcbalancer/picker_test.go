@@ -22,6 +22,9 @@ import (
 	"google.golang.org/grpc/resolver/ringhash"
 
 	"github.com/hashindex/hashindex/adapter/grpcbalancer"
+	"github.com/hashindex/hashindex/multiprobe"
+	"github.com/hashindex/hashindex/rangehash"
+	"github.com/hashindex/hashindex/ring"
 	"github.com/hashindex/hashindex/testkit/nettest"
 	"github.com/hashindex/hashindex/testkit/picktest"
 )
@@ -168,6 +171,31 @@ func TestKeysFollowHashKeys(t *testing.T) {
 				}
 			}
 			c.SetHealth(serving, connectivity.TransientFailure)
+		}
+	})
+}
+
+// Clients of different releases must agree on owners. The structures' golden files
+// pin theirs.
+func TestAnIdleClientPlacesKeysAsTheStructuresDo(t *testing.T) {
+	nodes := ring.Named("a", "b", "c", "d")
+	for i := range nodes {
+		nodes[i].Weight = float64(i + 1)
+	}
+	ranges, err := rangehash.New(rangehash.Config{}, nodes...)
+	nettest.Must(t, err)
+	probes, err := multiprobe.NewBounded(multiprobe.BoundedConfig{}, nodes...)
+	nettest.Must(t, err)
+	eachPolicy(t, func(t *testing.T, config string) {
+		for i, got := range newChannel(t, cold(config), weighted(1, 2, 3, 4)...).owners(500) {
+			key := fmt.Sprint("key", i)
+			want, _ := ranges.Get(key)
+			if strings.Contains(config, "lbmp") {
+				want = probes.AppendCandidates(nil, key)[0]
+			}
+			if got != want.Name {
+				t.Fatalf("%s went to %s, want %s", key, got, want.Name)
+			}
 		}
 	})
 }
