@@ -9,4 +9,7 @@
 //	pseudoforest  the loop prediction behind Table
 //	adapter       placements for go-redis, gomemcache and an HTTP proxy
 //	cluster       coordinators and caching workers
+//
+// Package adapter/grpcbalancer balances a gRPC client's calls by key. Package
+// cluster/object caches a directory or an S3 bucket, as "hashindex serve" does.
 package hashindex
