@@ -36,6 +36,14 @@ func (g *graph) find(u, v vertex) (cu, cv component) {
 	}
 }
 
+// labelled returns x's component if x has a label, and otherwise zero.
+func (g *graph) labelled(x vertex) component {
+	if label := g.nodes[x].label; label > g.stale {
+		return component(-label)
+	}
+	return 0
+}
+
 // step returns the next vertex on the way to the top, or x if that is the top or
 // has a label.
 func (g *graph) step(x vertex) vertex {

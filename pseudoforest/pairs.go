@@ -22,6 +22,9 @@ type pairs struct {
 	excess  map[vertex]int // the edges beyond crowded
 	graph   graph          // exactly the edges that leave tracked vertices
 	cases   CaseCounts
+	// jammed says that the last edge met a maximal component. Then the next one is
+	// likely to, and it pays to look for labels before walking.
+	jammed bool
 }
 
 // A link is the edge that leaves a vertex, as the XOR of its two ends, or zero if
@@ -102,6 +105,7 @@ func inlined(f func()) { f() }
 func (p *pairs) add(path []int, u, v vertex) []int {
 	c, vTakes := p.classify(u, v)
 	p.cases[c]++
+	p.jammed = c >= OpenAndMaximal
 	if !c.Fits() {
 		return path
 	}
@@ -128,6 +132,11 @@ func (p *pairs) add(path []int, u, v vertex) []int {
 func (p *pairs) classify(u, v vertex) (c Case, vTakes bool) {
 	if du, dv := p.degrees[u], p.degrees[v]; min(du, dv) == 0 {
 		return Case(one(du|dv != 0)), du != 0
+	}
+	if p.jammed {
+		if cu, cv := p.graph.labelled(u), p.graph.labelled(v); cu.maximal() && cv.maximal() {
+			return caseOf(cu, cv), false
+		}
 	}
 	// The two walks go in step, so that their cache misses overlap.
 	x, y, lead := u, v, int32(0)
