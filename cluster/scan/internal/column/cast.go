@@ -3,7 +3,6 @@ package column
 import (
 	"fmt"
 	"math"
-	"math/big"
 )
 
 // Widen returns the type that holds the values of both, if there is one. Over
@@ -77,20 +76,23 @@ func (c *Caster) keyCast(v *Vector) func(i int32) bool {
 // wideCast is keyCast, to a wide decimal.
 func (c *Caster) wideCast(v *Vector) func(i int32) bool {
 	c.arena = append(c.arena[:0], make([]byte, v.Len()*WideBytes)...)
-	factor := Pow10(c.out.Type.Scale - v.Type.Scale)
-	var n, scaled big.Int
+	digits := int(c.out.Type.Scale - v.Type.Scale)
 	return func(i int32) bool {
-		switch v.Type.Kind {
-		case WideDecimal:
-			setWide(&n, v.Texts[i])
-		case Uint64:
-			n.SetUint64(uint64(v.Keys[i] ^ math.MinInt64))
+		var n int256
+		switch {
+		case v.IsNull(i):
+		case v.Type.Kind == WideDecimal:
+			n.setText(v.Texts[i])
+		case v.Type.Kind == Uint64:
+			n[3] = uint64(v.Keys[i] ^ math.MinInt64)
 		default:
-			n.SetInt64(v.Keys[i])
+			sign := uint64(v.Keys[i] >> 63)
+			n = int256{sign, sign, sign, uint64(v.Keys[i])}
 		}
-		text := c.arena[i*WideBytes:][:WideBytes]
+		fits, text := n.shift(digits), c.arena[i*WideBytes:][:WideBytes]
+		n.putText(text)
 		c.out.Texts = append(c.out.Texts, text)
-		return fillWide(text, scaled.Mul(&n, factor))
+		return fits
 	}
 }
 
