@@ -84,8 +84,8 @@ func TestParsers(t *testing.T) {
 		"a<=1": {"a", scan.AtMost, "1"}, " unit price > -2 ": {"unit price", scan.Greater, "-2"},
 		"a = REG AIR": {"a", scan.Equal, "REG AIR"}, "a = ' <''> '": {"a", scan.Equal, " <'> "}, "a >= ''": {"a", scan.AtLeast, ""},
 		`a = "it's ""<"""`: {"a", scan.Equal, `it's "<"`}, `a = ""`: {"a", scan.Equal, ""}, `a = 5"`: {"a", scan.Equal, `5"`},
-		`right."a=b" < '"'`: {`right."a=b"`, scan.Less, `"`},
-	}, "", "a", "a =", "= 1", "a != 1", "a <> 1", "a == 1", "a => 1", "a > 1 and b < 2", "1 < a < 2", "a = 'open", "a = 'x' or 'y'", `a = "open`, `"a" = "x" and "b" = "y"`)
+		`right."a=b" < '"'`: {`right."a=b"`, scan.Less, `"`}, "a = `x`": {"a", scan.Equal, "x"}, "a = '“x”'": {"a", scan.Equal, "“x”"},
+	}, "", "a", "a =", "= 1", "a != 1", "a <> 1", "a == 1", "a => 1", "a > 1 and b < 2", "1 < a < 2", "a = 'open", "a = 'x' or 'y'", `a = "open`, "a = “x”", "a = ‘x’", `"a" = "x" and "b" = "y"`)
 	checkParser(t, scan.ParseAggregate, map[string]scan.Aggregate{
 		"count(*)": {Func: scan.Count}, " SUM ( a b ) ": {scan.Sum, "a b"}, "max(f(x))": {scan.Max, "f(x)"},
 	}, "", "a", "sum()", "sum(*)", "median(a)", "sum(a")

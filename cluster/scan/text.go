@@ -7,19 +7,23 @@ import (
 
 var (
 	filterText = regexp.MustCompile(`(?s)^\s*((?:\w+\.)*(?:` + quotedText + `)(?:\.(?:` + quotedText + `))*|[^<>=!\s][^<>=!]*?)` +
-		`\s*([<>]=?|=)\s*(?:('(?:[^']|'')*'|"(?:[^"]|"")*")|([^<>='"\s][^<>=]*?))\s*$`)
+		`\s*([<>]=?|=)\s*(?:(` + quotedText + `)|([^<>='"\s][^<>=]*?))\s*$`)
+	curlyText     = regexp.MustCompile(`(?s)^[“„‘].*[”“’]$`)
 	aggregateText = regexp.MustCompile(`(?is)^\s*(count|sum|min|max|avg)\s*\(\s*(\S.*?)\s*\)\s*$`)
 	orderText     = regexp.MustCompile(`(?is)^\s*(\S.*?)(?:\s+(asc|desc))?\s*$`)
 )
 
-// ParseFilter reads text such as "price >= 9.5" or "city = 'New York'". Quotes,
-// single or double, are needed around a value that is empty, has spaces at its
-// ends, begins with a quote, or holds one of <, > and =. Within them, two quotes
-// stand for one. A column keeps any quotes around its name, as in a [Query].
+// ParseFilter reads text such as "price >= 9.5" or "city = 'New York'". Quotes
+// (single, double or back) are needed around a value that is empty, has spaces at
+// its ends, begins with a quote, or holds one of <, > and =. Within them, two
+// quotes stand for one. A column keeps any quotes around its name, as in a [Query].
 func ParseFilter(text string) (Filter, error) {
 	parts := filterText.FindStringSubmatch(text)
 	if parts == nil {
 		return Filter{}, invalidf("the filter %.80q is not one column, then =, <, <=, > or >=, then one value", text)
+	}
+	if curlyText.MatchString(parts[4]) {
+		return Filter{}, invalidf("the value %.80q is in curly quotes; put straight ones in their place, or around them", parts[4])
 	}
 	if parts[3] != "" {
 		parts[4] = unquote(parts[3])

@@ -111,8 +111,11 @@ func (f *queryFlags) query(segments []string) (q scan.Query, err error) {
 		return q, err
 	}
 	if len(f.join) > 0 {
-		keys := strings.SplitN(f.on, "=", 2)
-		q.Join = &scan.Join{Segments: allWithoutDots(f.join), Left: strings.TrimSpace(keys[0]), Right: strings.TrimSpace(keys[len(keys)-1]), Partitioned: f.partitioned}
+		left, right, found := cutUnquoted(f.on, "=")
+		if !found {
+			right = left
+		}
+		q.Join = &scan.Join{Segments: allWithoutDots(f.join), Left: strings.TrimSpace(left), Right: strings.TrimSpace(right), Partitioned: f.partitioned}
 	} else if f.partitioned {
 		return q, usagef("--partitioned needs --join")
 	}
@@ -135,18 +138,29 @@ func allWithoutDots(names []string) []string {
 type termList []string
 
 var (
-	listTerm   = regexp.MustCompile(`(?s)^((?:"[^"]*"|` + "`[^`]*`" + `|[^,])*)(,?)`)
+	// A single quote after a letter is an apostrophe, and opens nothing.
+	termPart   = regexp.MustCompile(`"[^"]*"|` + "`[^`]*`" + `|\B'[^']*'|[,=]`)
 	quotedTerm = regexp.MustCompile(`^"((?:[^"]|"")*)"$`)
 )
 
+// cutUnquoted is [strings.Cut] at the first separator that is not within quotes.
+func cutUnquoted(text, separator string) (before, after string, found bool) {
+	for _, span := range termPart.FindAllStringIndex(text, -1) {
+		if text[span[0]:span[1]] == separator {
+			return text[:span[0]], text[span[1]:], true
+		}
+	}
+	return text, "", false
+}
+
 func (l *termList) Set(text string) error {
 	for more := text != ""; more; {
-		parts := listTerm.FindStringSubmatch(text)
-		term := parts[1]
+		var term string
+		term, text, more = cutUnquoted(text, ",")
 		if inner := quotedTerm.FindStringSubmatch(term); inner != nil {
 			term = strings.ReplaceAll(inner[1], `""`, `"`)
 		}
-		*l, text, more = append(*l, term), text[len(parts[0]):], parts[2] != ""
+		*l = append(*l, term)
 	}
 	return nil
 }

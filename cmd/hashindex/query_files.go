@@ -92,6 +92,9 @@ type finder struct {
 }
 
 func tableFiles(ctx context.Context, store catalog, names []string) ([]string, error) {
+	if data := slices.DeleteFunc(slices.Clone(names), isMarker); len(data) > 0 {
+		names = data
+	}
 	f, files := finder{store: store}, make([][]string, len(names))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(64)
@@ -104,10 +107,7 @@ func tableFiles(ctx context.Context, store catalog, names []string) ([]string, e
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	if all := slices.Concat(files...); len(all) > 0 {
-		return all, nil
-	}
-	return names, nil // they are all markers, and the scan will say that they are not Parquet
+	return slices.Concat(files...), nil
 }
 
 // withoutDots drops each "./" that stands for the folder that it is in.
@@ -129,8 +129,6 @@ func (f *finder) files(ctx context.Context, name string) ([]string, error) {
 		info, statErr = f.store.Stat(ctx, name)
 	}
 	switch {
-	case statErr == nil && (path.Ext(name) == ".crc" || info.Size == 0) && isHidden(path.Base(name)):
-		return nil, nil // from a shell's glob
 	case statErr == nil && info.Size > 0, errors.Is(statErr, errors.ErrUnsupported):
 		return []string{name}, nil
 	case statErr != nil && !isGlob && !errors.Is(statErr, fs.ErrNotExist) && !errors.Is(statErr, fs.ErrInvalid):

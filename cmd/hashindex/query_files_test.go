@@ -11,7 +11,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/google/go-cmp/cmp"
+
 	"github.com/hashindex/hashindex/cluster/object"
+	"github.com/hashindex/hashindex/cluster/scan"
 	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
@@ -34,6 +37,20 @@ func TestQueryOrdinaryFiles(t *testing.T) {
 		if got := strings.Join(strings.Fields(stdout), " "); status != exitDone || got != c.want {
 			t.Errorf("%+v: status %d, printed %s%s", c, status, got, stderr)
 		}
+	}
+}
+
+func TestSeparatorsWithinQuotesAreText(t *testing.T) {
+	f := queryFlags{join: []string{"r"}, on: `"a=b" = 'c=d'`}
+	nettest.Must(t, f.selected.Set(`it's,that's,"a,""b""",right.'c,d', 'e,f',`+"`sum(g,h)`"))
+	got, err := f.query([]string{"l"})
+	nettest.Must(t, err)
+	want := scan.Query{
+		Segments: []string{"l"}, Join: &scan.Join{Segments: f.join, Left: `"a=b"`, Right: `'c=d'`},
+		Columns: []string{"it's", "that's", `a,"b"`, "right.'c,d'", "'e,f'", "`sum(g,h)`"},
+	}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
 	}
 }
 
@@ -73,7 +90,8 @@ func TestFoldersAndGlobs(t *testing.T) {
 		"././a.parquet": "a.parquet", "t/./p0": "t/p0", "[b].parquet": "[b].parquet", "[!a].parquet": "b.parquet", "[x]": "[x]/p",
 		"t/**/*.parquet": "t/y=1/p1.parquet t/y=2/_m=1/p2.parquet", "t/y=*/p*": "t/y=1/p1.parquet", "t*/p": "tt/p", "t/y=[2-9]/": "t/y=2/_m=1/p2.parquet",
 		"t/_temporary": "t/_temporary/0/p", "t/_t*/*/p": "t/_temporary/0/p", "delta/*.parquet": "delta/p.parquet",
-		"t/_SUCCESS t/.p0.crc t/p0": "t/p0", "t/empty": "t/empty", "absent": "absent",
+		"t/_SUCCESS t/.p0.crc t/_metadata t/_temporary t/_committed_17 t/p0": "t/p0", "t/_metadata": "t/_metadata", "t/p0 _mine": "t/p0 _mine",
+		"t/empty": "t/empty", "absent": "absent",
 	} {
 		if got, err := tableFiles(t.Context(), opened, strings.Fields(name)); err != nil || strings.Join(got, " ") != want {
 			t.Errorf("%s: got %q, %v; want %s", name, got, err, want)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -71,6 +72,11 @@ func (g glob) barren(name string) string {
 func isHidden(part string) bool {
 	return strings.HasPrefix(part, ".") || strings.HasPrefix(part, "_") && !strings.Contains(part, "=")
 }
+
+// isMarker reports whether a name is one that a shell's * finds beside a table's
+// data. It is narrower than isHidden, since a user may have meant any other name.
+var isMarker = regexp.MustCompile(`(^|/)(_SUCCESS|_(common_)?metadata|_(started|committed)_\w+|\.[^/]*\.crc|` +
+	`_temporary|_spark_metadata|_delta_log)/?$`).MatchString
 
 // isSidecar reports whether a file's name ends as those do that lie beside data.
 // Data itself may have any ending, or none.

@@ -147,7 +147,7 @@ func TestQueryKeepsItsTokenFromPlainText(t *testing.T) {
 func TestStoreFlagsComeBeforeTheEnvironment(t *testing.T) {
 	for name, value := range map[string]string{
 		"AWS_ENDPOINT_URL": "general", "AWS_ENDPOINT_URL_S3": "", "AWS_REGION": "", "AWS_DEFAULT_REGION": "default", "AWS_CA_BUNDLE": "",
-		"AWS_ACCESS_KEY_ID": "key", "AWS_SECRET_ACCESS_KEY": "secret", "AWS_SESSION_TOKEN": "token",
+		"AWS_ACCESS_KEY_ID": "key", "AWS_SECRET_ACCESS_KEY": "secret", "AWS_SESSION_TOKEN": "token", "AWS_PROFILE": "", "AWS_DEFAULT_PROFILE": "",
 	} {
 		t.Setenv(name, value)
 	}
