@@ -10,6 +10,7 @@ import (
 	"reflect"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -22,15 +23,20 @@ import (
 )
 
 type scanRow struct {
-	I int64   `parquet:"i,delta"`
-	F float64 `parquet:"f,split"`
-	S *string `parquet:"s,dict"`
-	P string  `parquet:"p,delta"`
-	D int32   `parquet:"d,date"`
-	B bool    `parquet:"b"`
+	I int64    `parquet:"i,delta"`
+	F float64  `parquet:"f,split"`
+	S *string  `parquet:"s,dict"`
+	P string   `parquet:"p,delta"`
+	D int32    `parquet:"d,date"`
+	B bool     `parquet:"b"`
+	W [16]byte `parquet:"w,decimal(18:38)"`
 }
 
-var scanRows = []scanRow{{-7, 0.5, new("a"), "ab", 0, true}, {0, math.Inf(-1), nil, "abc", 1, false}, {1 << 40, -3, new("\xff"), "", -1, true}}
+var scanRows = []scanRow{
+	{-7, 0.5, new("a"), "ab", 0, true, [16]byte{15: 1}},
+	{0, math.Inf(-1), nil, "abc", 1, false, [16]byte{0: 0xff}},
+	{1 << 40, -3, new("\xff"), "", -1, true, [16]byte{7: 1}},
+}
 
 func scanFile(f *testing.F, options ...parquet.WriterOption) []byte {
 	data, err := ssb.Encode(scanRows, options...)
@@ -41,13 +47,28 @@ func scanFile(f *testing.F, options ...parquet.WriterOption) []byte {
 }
 
 // A scanRunner answers tasks on the calling goroutine, so that a panic is not
-// caught. Every id names its one file.
+// caught. Every id but "old" names its one file.
 type scanRunner []byte
+
+// oldFile has fewer columns than a scanFile, in narrower types or another case.
+var oldFile = sync.OnceValues(func() ([]byte, error) {
+	return ssb.Encode([]struct {
+		I int32   `parquet:"I"`
+		F float32 `parquet:"f"`
+		W int64   `parquet:"w,decimal(2:18)"`
+	}{{3, 0.25, -1050}})
+})
 
 func (r scanRunner) Do(ctx context.Context, task scan.Task, ids ...string) (result cluster.Result[scan.Partial], err error) {
 	var segments []cluster.Segment
 	for _, id := range ids {
-		segments = append(segments, cluster.Segment{ID: id, Data: r})
+		data := []byte(r)
+		if id == "old" {
+			if data, err = oldFile(); err != nil {
+				return result, err
+			}
+		}
+		segments = append(segments, cluster.Segment{ID: id, Data: data})
 	}
 	result.Value, err = scan.Handle(ctx, task, segments)
 	return result, err
@@ -85,12 +106,13 @@ func (r scanRunner) run(t *testing.T, q scan.Query) (result scan.Result, ok bool
 func FuzzScanFile(f *testing.F) {
 	for i, codec := range []compress.Codec{&parquet.Uncompressed, &parquet.Uncompressed, &parquet.Snappy, &parquet.Gzip, &parquet.Zstd, &parquet.Lz4Raw, &parquet.Brotli} {
 		data := scanFile(f, parquet.Compression(codec), parquet.DataPageVersion(2-min(i, 1)))
-		for c := range uint8(6) {
+		for c := range uint8(7) {
 			f.Add(data, c)
+			f.Add(data, c+7*3)
 		}
 	}
 	f.Fuzz(func(t *testing.T, data []byte, c uint8) {
-		name, table := string("ifspdb"[c%6]), []string{"t"}
+		name, table := string("ifspdbwIFSPDBW"[c%14]), []string{"t", "old"}[:1+c/14%2]
 		counted, ok := scanRunner(data).run(t, scan.Query{Segments: table, Aggregates: []scan.Aggregate{{Func: scan.Count, Column: name}, {Func: scan.Max, Column: name}}})
 		listed, also := scanRunner(data).run(t, scan.Query{Segments: table, Columns: []string{name}, OrderBy: []scan.Order{{Column: name, Desc: true}}})
 		if !ok || !also {
@@ -114,6 +136,8 @@ func FuzzScanQuery(f *testing.F) {
 	f.Add(`{"segments":["a","b"],"where":[{"column":"i","op":"<","value":1.5e3}],"aggregates":[{"func":"count"},{"func":"avg","column":"f"}]}`)
 	f.Add(`{"segments":["a"],"where":[{"column":"d","op":">=","value":"1970-01-01"}],"columns":["s","b"],"order_by":[{"column":"p","desc":true}],"limit":2}`)
 	f.Add(`{"segments":["a"],"join":{"segments":["b"],"left":"s","right":"p","partitioned":false},"columns":["right.i","left.f"]}`)
+	f.Add(`{"segments":["old","a"],"where":[{"column":"W","op":">","value":-11}],"columns":["*"],"order_by":[{"column":"'s'"}]}`)
+	f.Add(`{"segments":["a","old"],"join":{"segments":["old","a"],"left":"i","right":"w","partitioned":true},"aggregates":[{"func":"sum","column":"right.W"}]}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		var first, second scan.Query
 		if json.Unmarshal([]byte(text), &first) != nil {
@@ -134,7 +158,7 @@ func FuzzScanQuery(f *testing.F) {
 // A filter on integers counts what a loop does.
 func FuzzScanText(f *testing.F) {
 	file := scanRunner(scanFile(f))
-	for _, seed := range []string{"i <= -7", "i > 0", "f<1e400", `s = '\xff'`, "p >= 'it''s'", "d = 1970-01-01T00:00:00+01:00", "b=true", "SUM( i )", "count(*)", "a b desc"} {
+	for _, seed := range []string{"i <= -7", "i > 0", "f<1e400", `s = '\xff'`, "p >= 'it''s'", "d = 1970-01-01T00:00:00+01:00", "b=true", `"W" > "10.5"`, "right.`a=b` = `x`", "SUM( i )", "count(*)", "a b desc"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
