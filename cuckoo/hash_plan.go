@@ -204,17 +204,18 @@ func (m mixer) otherFields(key unsafe.Pointer, fields []keyField) (sum uint64) {
 
 // dynamic returns the hash of the value in an interface. As with Go's map, values
 // that differ only in type may share one, and a value that cannot be compared
-// causes a panic.
+// causes a panic. Each kind has a secret, or an array of interfaces could be
+// filled with strings and numbers that are known to collide.
 func (m mixer) dynamic(value any) uint64 {
 	if s, ok := value.(string); ok {
 		return m.text(s)
 	}
 	if n, ok := value.(int); ok {
-		return m.word(uint64(n))
+		return m.word(uint64(n) ^ secrets[1])
 	}
 	switch v := reflect.ValueOf(value); {
 	case v.Kind() == reflect.Pointer:
-		return m.word(uint64(uintptr(v.UnsafePointer())))
+		return m.word(uint64(uintptr(v.UnsafePointer())) ^ secrets[3])
 	case v.CanInt():
 		return m.word(uint64(v.Int()) ^ secrets[1])
 	case v.CanUint():

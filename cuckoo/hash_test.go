@@ -43,6 +43,16 @@ func TestHashersAreSeededApart(t *testing.T) {
 	t.Run("custom", hashDiffers(0, func(int) uint64 { return 0 }))
 }
 
+func TestHashTellsKindsInAnInterfaceApart(t *testing.T) {
+	h, seen := newHasher[any](nil), map[uint64]any{}
+	for _, key := range []any{nil, "", 0, uint(0), 0.0, (*int)(nil), "\x00", 1 << 24, uint(1 << 24)} {
+		if other, ok := seen[h.hash(key)]; ok {
+			t.Errorf("%#v and %#v have one hash", key, other)
+		}
+		seen[h.hash(key)] = key
+	}
+}
+
 func hashDiffers[K comparable](key K, custom func(K) uint64) func(*testing.T) {
 	return func(t *testing.T) {
 		a, b := newHasher(custom), newHasher(custom)
