@@ -157,6 +157,7 @@ func BenchmarkMap(b *testing.B) {
 		return i
 	}))
 	mapBench(b, mapStrings, mapImpl[string]{"swiss", mapFillSwiss[string]})
+	mapBench(b, mapTexts("string18", mapSizes, mapPaths("tenant/session/", 18, 18)))
 	mapBench(b, mapTexts("string16to32", mapSizes, mapPaths("tenant/session/", 16, 32)))
 	mapBench(b, mapTexts("uuid", mapSizes, func(dst []byte, i int) []byte {
 		id := mapBytes(i)
