@@ -102,7 +102,7 @@ func typeFeatures(spec *ast.TypeSpec) []string {
 		if f.Tag != nil {
 			kind += " " + f.Tag.Value
 		}
-		if f.Names == nil && kind != strings.ToLower(kind) {
+		if name, _, _ := strings.Cut(kind, "["); f.Names == nil && ast.IsExported(name[strings.LastIndexAny(name, "*.")+1:]) {
 			lines = append(lines, "field "+spec.Name.Name+" embeds "+kind)
 		}
 		for _, name := range f.Names {

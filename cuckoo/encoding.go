@@ -11,10 +11,16 @@ import (
 )
 
 // The maps are printed and encoded by way of a built-in map, so the results
-// cannot differ from its own.
+// cannot differ from its own. Neither fmt nor encoding/json always has the address
+// of a struct's field, so two methods take a Map by value.
 
 // MarshalJSON encodes the entries as encoding/json does those of a built-in map.
-func (m *Map[K, V]) MarshalJSON() ([]byte, error) { return marshalMap(m.builtin()) }
+func (m mapState[K, V]) MarshalJSON() ([]byte, error) {
+	return marshalMap((&Map[K, V]{mapState: m}).builtin())
+}
+
+// String returns what [fmt.Sprint] does for a built-in map of the entries.
+func (m mapState[K, V]) String() string { return fmt.Sprint(&Map[K, V]{mapState: m}) }
 
 // UnmarshalJSON adds the members of a JSON object, as encoding/json does to a
 // built-in map. A null clears the map.

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"net/netip"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -85,6 +86,23 @@ func TestMapsAsFieldsInJSON(t *testing.T) {
 	}
 	if got, err := json.Marshal(&fields); string(got) != text || err != nil {
 		t.Errorf("got %s, %v", got, err)
+	}
+}
+
+// Through reflection, because go vet objects to the copy that a caller would make.
+func TestMapAsFieldWithNoAddress(t *testing.T) {
+	for _, n := range []int{0, 3, 100} {
+		var ours struct{ A Map[int, int] }
+		want := struct{ A map[int]int }{mapFill(&ours.A, n)}
+		wantJSON, _ := json.Marshal(want)
+		byValue := reflect.ValueOf(&ours).Elem().Interface()
+		if got, err := json.Marshal(byValue); string(got) != string(wantJSON) || err != nil {
+			t.Errorf("got %s, %v; want %s", got, err, wantJSON)
+		}
+		const format = "%v %+v"
+		if diff := cmp.Diff(fmt.Sprintf(format, want, &want), fmt.Sprintf(format, byValue, &ours)); diff != "" {
+			t.Error(diff)
+		}
 	}
 }
 

@@ -13,7 +13,12 @@ import "slices"
 // map. [ConcurrentMap] has no such rule.
 type Map[K comparable, V any] struct {
 	_ noCopy
+	mapState[K, V]
+}
 
+// mapState is all of a Map that a method may take by value, which go vet would
+// not allow of the Map itself.
+type mapState[K comparable, V any] struct {
 	// root is the shard of a map that has only one, and is zero otherwise.
 	root shard[K, V]
 
@@ -61,9 +66,10 @@ func NewMapFunc[K comparable, V any](capacity int, hash func(K) uint64) *Map[K, 
 
 // start gives a zero Map its hasher and one bucket.
 func (m *Map[K, V]) start(hash func(K) uint64) {
-	writes := m.beginWrite()
-	m.root, m.hasher = newShard[K, V](1), newHasher(hash)
-	m.endWrite(writes)
+	root, hasher := newShard[K, V](1), newHasher(hash)
+	m.beginLongWrite(0) // any write before this one was another goroutine's
+	m.root, m.hasher = root, hasher
+	m.endLongWrite(0)
 }
 
 // Len returns the number of entries, in constant time.
@@ -198,7 +204,7 @@ func (m *Map[K, V]) Clear() {
 	for i, s := range m.shards() {
 		s.clear()
 		s.spilled = false
-		m.install(i, *s)
+		m.install(i, s)
 	}
 	if m.dir != nil && m.dir.rare != nil {
 		m.dir.rare.nans, m.dir.rare.overflow = nil, nil
@@ -216,7 +222,8 @@ func (m *Map[K, V]) Clone() *Map[K, V] {
 	if m == nil {
 		return nil
 	}
-	c := &Map[K, V]{root: m.root, hasher: m.hasher, len: m.len}
+	c := new(Map[K, V])
+	c.root, c.hasher, c.len = m.root, m.hasher, m.len
 	if d := m.dir; d != nil {
 		c.dir = &directory[K, V]{shards: make([]shard[K, V], len(d.shards)), reserved: d.reserved}
 		if d.rare != nil {

@@ -95,11 +95,12 @@ func (m *Map[K, V]) elements() []shard[K, V] {
 	return nil
 }
 
-// shards yields each shard once, with the index of its first element.
-func (m *Map[K, V]) shards() iter.Seq2[int, *shard[K, V]] {
-	return func(yield func(int, *shard[K, V]) bool) {
+// shards yields each shard once, with the index of its first element. It yields
+// copies, because a pointer to the root would keep every Map off the stack.
+func (m *Map[K, V]) shards() iter.Seq2[int, shard[K, V]] {
+	return func(yield func(int, shard[K, V]) bool) {
 		elements := m.elements()
-		for i := 0; i < len(elements) && yield(i, &elements[i]); i += elements[i].span() {
+		for i := 0; i < len(elements) && yield(i, elements[i]); i += elements[i].span() {
 		}
 	}
 }

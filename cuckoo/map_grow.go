@@ -177,6 +177,16 @@ func (m *Map[K, V]) Shrink() {
 // The load that mapLayout aims for, and the most it allows, in 64ths.
 const aimLoad, maxLoad = 55, 59
 
+// fullAt returns how many entries a shard holds before it may grow. Go's tables
+// grow at 7/8, and from 1,024 slots on they do so one by one. A shard that grew
+// with the first of them would for a while be a third larger than they are.
+func fullAt(slots int) int {
+	if slots < 1024 {
+		return slots / 8 * 7
+	}
+	return slots / 64 * maxLoad
+}
+
 // mapLayout returns the shards, and the buckets in each, that are to hold n
 // entries, and how many entries, n or more, they are sure to have room for.
 //
@@ -190,7 +200,7 @@ func mapLayout(n int) (shards, buckets, room int) {
 		minShards  = 32  // with fewer, rounding their number costs too much
 	)
 	for buckets = 1; buckets <= minBuckets; buckets *= 2 {
-		if room = max(buckets*7, bucketSlots); n <= room {
+		if room = max(fullAt(buckets*bucketSlots), bucketSlots); n <= room {
 			return 1, buckets, room
 		}
 	}

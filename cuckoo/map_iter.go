@@ -7,7 +7,8 @@ import (
 )
 
 // All returns an iterator over the entries, in an order that varies from one
-// iteration to the next. It takes time proportional to the map's capacity.
+// iteration to the next. It takes time proportional to the map's capacity, and
+// one that stops early pays only for the part that it has passed.
 //
 // The loop may change the map in any way, under the rules of Go's map: an entry
 // that is present throughout comes exactly once, with its latest value; one

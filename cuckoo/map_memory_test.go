@@ -9,7 +9,7 @@ import (
 // each n that is next to a step in either's size.
 func mapIsNearBuiltin[K ~uint8 | ~uint32 | ~uint64, V any](t *testing.T) {
 	var value V
-	for _, n := range []int{1, 9, 14, 15, 28, 29, 224, 3584} {
+	for _, n := range []int{1, 9, 14, 15, 28, 29, 224, 897, 1793, 3584} {
 		if int(K(n)) != n || n*int(unsafe.Sizeof(value)) > 1<<20 {
 			break
 		}
@@ -85,4 +85,19 @@ func TestMapWithBoxedPairs(t *testing.T) {
 	mapMustHold(t, clone, want)
 	m.Clear()
 	mapMustHold(t, m, nil)
+}
+
+func TestLocalMapStaysOnTheStack(t *testing.T) {
+	mapSkipIfChecked(t)
+	allocs := testing.AllocsPerRun(10, func() {
+		m := NewMap[int, int](0)
+		m.Put(1, 1)
+		for key := range m.All() {
+			m.Update(key, func(n int, _ bool) int { return n + 1 })
+			m.Delete(key)
+		}
+	})
+	if allocs != 1 {
+		t.Errorf("%v allocations, want only the bucket's", allocs)
+	}
 }

@@ -109,7 +109,7 @@ func (m *Map[K, V]) placeCrowded(hash uint64, p *pair[K, V]) {
 
 // isFull reports whether a shard with so many entries should grow, not kick.
 func (m *Map[K, V]) isFull(s *shard[K, V], used int) bool {
-	return used >= s.slots()/8*7 && (m.dir == nil || m.len >= m.dir.reserved)
+	return used >= fullAt(s.slots()) && (m.dir == nil || m.len >= m.dir.reserved)
 }
 
 // placeByPath stores p, both of whose buckets are full, by a chain of kicks. It
