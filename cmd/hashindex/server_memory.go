@@ -5,6 +5,7 @@ import (
 	"math"
 	"os"
 	"path"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"strconv"
@@ -30,7 +31,10 @@ func limitMemory(data float64) (limit int64, restore func()) {
 // and warns if its container has less. It returns the limit.
 func (s *server) holds(data float64, flags string) int64 {
 	limit, restore := limitMemory(data)
-	s.cleanups = append(s.cleanups, restore)
+	// The collector runs whenever the heap has doubled, which for a coordinator's
+	// few megabytes is a tenth of its work. This counts as heap, and is never touched.
+	ballast := make([]byte, min(limit/64, 16<<20))
+	s.cleanups = append(s.cleanups, restore, func() { runtime.KeepAlive(ballast) })
 	need := int64(min(data*1.25, 1<<62))
 	if limit > need && limit != math.MaxInt64 && os.Getenv("GOMEMLIMIT") != "" {
 		need, flags = limit, "GOMEMLIMIT"
