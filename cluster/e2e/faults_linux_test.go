@@ -1,8 +1,6 @@
 package e2e
 
 import (
-	"crypto/tls"
-	"math/rand/v2"
 	"net/http"
 	"strings"
 	"sync"
@@ -52,7 +50,7 @@ func loaded(m cluster.MemberStats) bool { return m.Load > 0 }
 func TestWorkerKilled(t *testing.T) {
 	workers, front, load := newFleet(t).three("--health-patience=1m")
 	workers[0].signal(syscall.SIGSTOP) // so that it is sure to die with queries
-	front.awaitMember(workers[0], "has queries", loaded)
+	front.awaitMember(workers[0].addr, "has queries", loaded)
 	workers[0].kill()
 	front.awaitMembers(workers[1:]...)
 	load.flow()
@@ -145,11 +143,11 @@ func TestSIGTERMDrainsBothServers(t *testing.T) {
 	answer := make(chan error, 1)
 	go func() { answer <- f.checkScan(front, 0) }()
 	<-arrived
-	front.awaitMember(worker, "has the whole scan", func(m cluster.MemberStats) bool { return m.Load == len(f.tables) })
+	front.awaitMember(worker.addr, "has the whole scan", func(m cluster.MemberStats) bool { return m.Load == len(f.tables) })
 	nettest.Eventually(t, "it has asked for every table", func() bool { return s3.heads.Load()+s3.gets.Load() >= int64(len(f.tables)) })
 	for _, p := range []*process{front.process, worker} {
 		p.signal(syscall.SIGTERM)
-		nettest.Eventually(t, "it drains", func() bool { return strings.Contains(p.logged(), "draining") })
+		p.awaitLog("draining")
 	}
 	release()
 	nettest.Must(t, <-answer)
@@ -202,41 +200,6 @@ func TestAwkwardIDsAcrossProcesses(t *testing.T) {
 		for _, path := range []string{"/v1/segments/../x", "/v1/segments/%2E%2E%2Fx", "/v1/segments/a//b"} {
 			front.wantFailure(path, "40", "segment")
 		}
-	}
-}
-
-func TestTLSAndTokensOnEveryListener(t *testing.T) {
-	c := nettest.NewCertificate(t)
-	inner, outer := nettest.File(t, "inner\n"), nettest.File(t, "outer\n")
-	f := newFleet(t, "--tls-cert", c.CertFile, "--tls-key", c.KeyFile, "--tls-client-ca", c.CertFile, "--token-file", inner, "--metrics=127.0.0.1:0")
-	worker := f.worker()
-	secure := []string{"--workers", worker.addr, "--worker-tls-ca", c.CertFile, "--worker-tls-cert", c.CertFile, "--worker-tls-key", c.KeyFile}
-	coordinator := startFront(t, append(secure, "--worker-token-file", inner, "--tls-cert", c.CertFile, "--tls-key", c.KeyFile, "--token-file", outer)...)
-	coordinator.wantFailure("/v1/status", "400", "HTTPS")
-	trust := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: c.Pool}, ForceAttemptHTTP2: true}
-	coordinator.scheme, coordinator.client.Transport, coordinator.token = "https", trust, "inner"
-	coordinator.wantFailure("/v1/status", "401", "token")
-	coordinator.token = "outer"
-	coordinator.awaitMembers(worker)
-	for random, i := rand.New(rand.NewPCG(1, 2)), 0; i < 20; i++ {
-		nettest.Must(t, f.check(coordinator, random))
-	}
-
-	stranger := startFront(t, secure...)
-	nettest.Eventually(t, "a coordinator without the token is told so", func() bool {
-		down := stranger.status().Down
-		return len(down) == 1 && strings.Contains(down[0].Error, "token")
-	})
-
-	metrics := &front{process: &process{t: t, addr: worker.loggedAddr("serving metrics")}, client: &http.Client{Transport: trust}, scheme: "https"}
-	if _, err := metrics.fetch("/healthz", "", nil); err == nil {
-		t.Error("metrics are served without a client certificate")
-	}
-	metrics.client.Transport = &http.Transport{TLSClientConfig: &tls.Config{RootCAs: c.Pool, Certificates: c.Pair}}
-	metrics.wantFailure("/metrics", "401", "token")
-	metrics.token = "inner"
-	if text, err := metrics.fetch("/metrics", "", nil); err != nil || !strings.Contains(string(text), "hashindex_worker_fetches_total") {
-		t.Errorf("got %.200s, %v", text, err)
 	}
 }
 

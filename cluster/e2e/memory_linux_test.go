@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -89,5 +91,67 @@ func TestWorkerMemory(t *testing.T) {
 				t.Error("the worker is over its bound")
 			}
 		})
+	}
+}
+
+// Two nodes, so that pages come both from the cache and over the network.
+func TestServeMemory(t *testing.T) {
+	if testing.Short() {
+		t.Skip("moves gigabytes")
+	}
+	const (
+		size, part       = 1 << 40, 24 << 20
+		clients, readers = 800, 24
+		bound            = (128 + 32 + 128 + 256) << 20 * 5 / 4
+	)
+	dir := t.TempDir()
+	nettest.Must(t, errors.Join(os.WriteFile(filepath.Join(dir, "huge"), nil, 0o600), os.Truncate(filepath.Join(dir, "huge"), size)))
+	g := startGroup(t, 2, nil, "--store", dir, "--cache=128MiB", "--in-flight=32MiB", "--memory=128MiB")
+
+	// Every client asks for the rest of the object from a place of its own, and pauses.
+	var (
+		group   errgroup.Group
+		refused atomic.Int64
+		paused  = make(chan io.ReadCloser, clients)
+	)
+	for i := range int64(clients) {
+		group.Go(func() error {
+			resp, err := g.nodes[0].open("/data/huge", fmt.Sprintf("bytes=%d-", i*(size/clients)), nil)
+			if err != nil {
+				return err
+			}
+			if resp.StatusCode == http.StatusPartialContent {
+				paused <- resp.Body
+				return nil
+			}
+			refused.Add(1)
+			if text, _ := io.ReadAll(resp.Body); !bytes.Contains(text, []byte("<Code>SlowDown</Code>")) {
+				err = fmt.Errorf("%s: %s", resp.Status, text)
+			}
+			return errors.Join(err, resp.Body.Close())
+		})
+	}
+	nettest.Must(t, group.Wait())
+	close(paused)
+	if len(paused) < readers || refused.Load() == 0 {
+		t.Errorf("%d clients were served, and %d refused", len(paused), refused.Load())
+	}
+	for range min(readers, len(paused)) {
+		body := <-paused
+		group.Go(func() error {
+			_, err := io.CopyN(io.Discard, body, part)
+			return errors.Join(err, body.Close())
+		})
+	}
+	nettest.Must(t, group.Wait())
+	for body := range paused {
+		nettest.Must(t, body.Close())
+	}
+	nettest.Eventually(t, "all memory is given back", func() bool { s := g.nodes[0].status(); return s.Memory == 0 && s.Requests == 0 })
+	for _, node := range g.nodes {
+		peak := node.peakMemory()
+		if t.Logf("peak: %d MiB of %d, with %d clients refused", peak>>20, bound>>20, refused.Load()); peak > bound {
+			t.Error("the node is over its bound")
+		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -14,12 +15,17 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
 var commandDir string
 
 func TestMain(m *testing.M) {
+	if os.Getenv(bareVariable) != "" {
+		panic(serveBare(os.Args[1], os.Args[2]))
+	}
 	var err error
 	if commandDir, err = os.MkdirTemp("", "hashindex-e2e"); err != nil {
 		panic(err)
@@ -28,17 +34,28 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-var buildCommand = sync.OnceValues(func() (string, error) {
-	path := filepath.Join(commandDir, "hashindex")
-	build := exec.Command("go", "build", "-buildvcs=false", "-o", path, "./cmd/hashindex")
-	build.Dir = filepath.Join("..", "..")
-	if out, err := build.CombinedOutput(); err != nil {
+// build compiles the command from the source in dir.
+func build(dir, name string, env ...string) (string, error) {
+	path := filepath.Join(commandDir, name)
+	cmd := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-w", "-o", path, "./cmd/hashindex")
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), env...)
+	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w\n%s", err, out)
 	}
 	return path, nil
+}
+
+var repository = filepath.Join("..", "..")
+
+// buildCommand returns the command under test: $HASHINDEX_COMMAND, or else a new build.
+var buildCommand = sync.OnceValues(func() (string, error) {
+	if path := os.Getenv("HASHINDEX_COMMAND"); path != "" {
+		return path, nil
+	}
+	return build(repository, "hashindex")
 })
 
-// A process is a running hashindex worker or coordinator.
+// A process is a running server.
 type process struct {
 	t      testing.TB
 	cmd    *exec.Cmd
@@ -61,6 +78,16 @@ func (p *process) logged() string {
 	return p.log.String()
 }
 
+// awaitLog waits for a line that holds all the texts.
+func (p *process) awaitLog(texts ...string) {
+	p.t.Helper()
+	nettest.Eventually(p.t, fmt.Sprintf("the log has %q", texts), func() bool {
+		return slices.ContainsFunc(strings.Split(p.logged(), "\n"), func(line string) bool {
+			return !slices.ContainsFunc(texts, func(text string) bool { return !strings.Contains(line, text) })
+		})
+	})
+}
+
 // loggedAddr returns the address in the first line with that message, or "".
 func (p *process) loggedAddr(message string) string {
 	for line := range strings.Lines(p.logged()) {
@@ -74,30 +101,47 @@ func (p *process) loggedAddr(message string) string {
 
 // startProcess runs a server on a free port, unless args name one, and waits until
 // it listens. It has no environment but env, and dies with the test.
-func startProcess(t testing.TB, env []string, role string, args ...string) (p *process) {
+func startProcess(t testing.TB, env []string, role string, args ...string) *process {
 	t.Helper()
 	path, err := buildCommand()
 	nettest.Must(t, err)
+	return startBuild(t, path, env, role, args...)
+}
+
+// startBuild is startProcess for any build of the command.
+func startBuild(t testing.TB, path string, env []string, role string, args ...string) (p *process) {
+	t.Helper()
 	nettest.Eventually(t, "a "+role+" listens", func() bool {
-		if p == nil {
-			p = launch(t, env, path, append([]string{role, "--log-json", "--listen=127.0.0.1:0"}, args...))
-		}
+		p = launchRole(t, path, env, role, args...)
+		return p.awaitListening(role)
+	})
+	return p
+}
+
+func launchRole(t testing.TB, path string, env []string, role string, args ...string) *process {
+	return launch(t, env, path, append([]string{role, "--log-json", "--listen=127.0.0.1:0"}, args...)...)
+}
+
+// awaitListening returns false if the server is to be started again, since some
+// connection has its port for a moment.
+func (p *process) awaitListening(role string) bool {
+	p.t.Helper()
+	nettest.Eventually(p.t, "the "+role+" logs its address", func() bool {
 		select {
 		case <-p.exited:
 			if !strings.Contains(p.logged(), "address already in use") {
-				t.Fatalf("the %s exited", role)
+				p.t.Fatalf("the %s exited", role)
 			}
-			p = nil // some connection has the old port for a moment
-			return false
+			return true
 		default:
 			p.addr = p.loggedAddr(role + " listening")
 			return p.addr != ""
 		}
 	})
-	return p
+	return p.addr != ""
 }
 
-func launch(t testing.TB, env []string, path string, args []string) *process {
+func launch(t testing.TB, env []string, path string, args ...string) *process {
 	p := &process{t: t, cmd: exec.Command(path, args...), exited: make(chan struct{})}
 	p.cmd.Env, p.cmd.Stderr = append([]string{}, env...), p
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
@@ -154,12 +198,19 @@ func (p *process) peakMemory() int64 {
 // cpuTime returns how long the process has run, in user code and in the kernel.
 func (p *process) cpuTime() time.Duration {
 	p.t.Helper()
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
-	nettest.Must(p.t, err)
-	var user, kernel time.Duration // in hundredths of a second
-	_, err = fmt.Sscan(strings.Join(strings.Fields(string(stat))[13:15], " "), &user, &kernel)
-	nettest.Must(p.t, err)
-	return (user + kernel) * time.Second / 100
+	var used unix.Timespec
+	nettest.Must(p.t, unix.ClockGettime(int32(^p.cmd.Process.Pid<<3|2), &used)) // the clock that clock_getcpuclockid names
+	return time.Duration(used.Nano())
+}
+
+// freeAddrs returns addresses on loopback for servers that must know them before they start.
+func freeAddrs(t testing.TB, n int) (addrs []string) {
+	for range n {
+		listener := nettest.Listen(t)
+		defer func() { nettest.Must(t, listener.Close()) }()
+		addrs = append(addrs, listener.Addr().String())
+	}
+	return addrs
 }
 
 func addrsOf(processes ...*process) (addrs []string) {

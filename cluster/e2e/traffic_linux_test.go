@@ -28,19 +28,24 @@ import (
 	"github.com/hashindex/hashindex/testkit/nettest"
 )
 
-// A front is a client of a coordinator's process.
+// A front is a client of a coordinator's process, or of serve's.
 type front struct {
 	*process
 	client *http.Client
 	scheme string
 	token  string
+	host   string // the name by which it is called, if not its address
 }
 
 func startFront(t testing.TB, args ...string) *front {
 	t.Helper()
+	return frontOf(t, startProcess(t, nil, "coordinator", args...))
+}
+
+func frontOf(t testing.TB, p *process) *front {
 	transport := &http.Transport{MaxIdleConnsPerHost: 32}
 	t.Cleanup(transport.CloseIdleConnections)
-	return &front{process: startProcess(t, nil, "coordinator", args...), scheme: "http", client: &http.Client{
+	return &front{process: p, scheme: "http", client: &http.Client{
 		Transport: transport, Timeout: time.Minute,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
@@ -55,8 +60,12 @@ func (f *front) open(path, byteRange string, body []byte) (*http.Response, error
 	if body != nil {
 		request.Method = "POST"
 	}
-	request.Header.Set("Range", byteRange)
-	request.Header.Set("Authorization", "Bearer "+f.token)
+	if request.Host = f.host; byteRange != "" {
+		request.Header.Set("Range", byteRange)
+	}
+	if f.token != "" {
+		request.Header.Set("Authorization", "Bearer "+f.token)
+	}
 	return f.client.Do(request)
 }
 
@@ -82,33 +91,44 @@ func (f *front) wantFailure(path, status, text string) {
 	}
 }
 
+func (f *front) wantSuccess(path string) string {
+	f.t.Helper()
+	data, err := f.fetch(path, "", nil)
+	nettest.Must(f.t, err)
+	return string(data)
+}
+
 func (f *front) status() (status httpapi.Status) {
 	f.t.Helper()
-	data, err := f.fetch("/v1/status", "", nil)
-	nettest.Must(f.t, errors.Join(err, json.Unmarshal(data, &status)))
+	nettest.Must(f.t, json.Unmarshal([]byte(f.wantSuccess("/v1/status")), &status))
 	return status
 }
 
 func (f *front) awaitMembers(workers ...*process) {
 	f.t.Helper()
-	want := slices.Sorted(slices.Values(addrsOf(workers...)))
+	f.awaitNames(addrsOf(workers...)...)
+}
+
+func (f *front) awaitNames(names ...string) {
+	f.t.Helper()
+	want := slices.Sorted(slices.Values(names))
 	nettest.Eventually(f.t, fmt.Sprint("the members are ", want), func() bool {
 		return slices.EqualFunc(f.status().Members, want, func(m cluster.MemberStats, addr string) bool { return m.Name == addr })
 	})
 }
 
 // awaitMember waits until a worker is a member of which something holds.
-func (f *front) awaitMember(worker *process, what string, holds func(cluster.MemberStats) bool) {
+func (f *front) awaitMember(name string, what string, holds func(cluster.MemberStats) bool) {
 	f.t.Helper()
-	nettest.Eventually(f.t, worker.addr+" "+what, func() bool {
-		return slices.ContainsFunc(f.status().Members, func(m cluster.MemberStats) bool { return m.Name == worker.addr && holds(m) })
+	nettest.Eventually(f.t, name+" "+what, func() bool {
+		return slices.ContainsFunc(f.status().Members, func(m cluster.MemberStats) bool { return m.Name == name && holds(m) })
 	})
 }
 
 func (f *front) awaitServing(workers ...*process) {
 	f.t.Helper()
 	for _, w := range workers {
-		f.awaitMember(w, "has served", func(m cluster.MemberStats) bool { return m.Served > 0 })
+		f.awaitMember(w.addr, "has served", func(m cluster.MemberStats) bool { return m.Served > 0 })
 	}
 }
 
