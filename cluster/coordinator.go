@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/hashindex/hashindex/cluster/internal/derived"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/internal/field"
 )
@@ -93,7 +94,7 @@ func (c *Coordinator[Q, R]) Do(ctx context.Context, query Q, segments ...string)
 		return Result[R]{}, err
 	}
 	// The copy shares the call's allocation, and saves the caller one.
-	j := job[Q, R]{call: new(call)}
+	j := job[Q, R]{call: new(call), sought: derived.Of(ctx) == derived.Sought}
 	named := append(j.call.id[:0], segments...)
 	j.Segments, _ = distinct(named)
 	j.Key = policy.Key(j.Segments)

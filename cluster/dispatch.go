@@ -47,10 +47,10 @@ func (c *Coordinator[Q, R]) pick(j *job[Q, R], d *dispatch[Q, R]) error {
 	}
 	m.stats.Load++
 	d.member, d.round, d.terms.Reader = m, m.round, m.reader
-	if m.local != nil && j.failures == nil && !d.trial {
+	if m.local != nil && j.failures == nil && !d.trial && !j.sought {
 		d.terms.IfHeld = m.ifHeld
 	} else {
-		d.terms.Impatient = d.trial || !j.patient && c.hasHolder(j, m)
+		d.terms.Impatient = d.trial || !j.patient && (j.sought || c.hasHolder(j, m))
 	}
 	return nil
 }

@@ -21,6 +21,7 @@ type job[Q, R any] struct {
 	attempts     int           // the failures that count against the budget
 	refuser      string        // the first worker that the store refused it to
 	desperate    bool          // no other worker is left, so those set aside will do
+	sought       bool          // any worker may be a holder, whatever it has reported
 	patient      bool          // every worker has been tried, so a stall must be waited out
 	graceEnds    time.Duration // RestartGrace after a worker first proved to be gone
 	returned     *member[Q, R] // the worker that this query brought back, if any

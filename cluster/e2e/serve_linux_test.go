@@ -159,9 +159,7 @@ func TestWhatIsCachedIsServedWhileTheStoreHangs(t *testing.T) {
 	c := newCorpus(t)
 	s3, id := c.inS3(t), c.tables[0]
 	g := startGroup(t, 3, s3.env(), "--store", s3Location, "--max-age=1ms")
-	for _, node := range g.nodes {
-		node.wantSuccess(segmentPath(id))
-	}
+	g.nodes[0].wantSuccess(segmentPath(id)) // the others never hear of it
 	s3.inject(s3Hang)
 	var clients errgroup.Group
 	for i := range 12 {

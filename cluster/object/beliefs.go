@@ -17,13 +17,17 @@ func (b *belief) bytes() int {
 	return overhead + len(b.info.Key) + len(b.info.ETag) + len(b.info.ContentType) + len(b.info.ContentEncoding)
 }
 
-// generationBytes bounds each of the two generations of beliefs.
-const generationBytes = 16 << 20
+// The sizes of a Cache's table of beliefs, and of a worker's.
+const (
+	cacheBeliefBytes  = 32 << 20
+	workerBeliefBytes = 8 << 20
+)
 
 // beliefs is a table of bounded size. When the recent generation is full it becomes
 // the older one, so a belief is forgotten once a whole generation has passed without
-// its use. The zero value is empty.
+// its use.
 type beliefs struct {
+	limit         int // on the bytes of both generations
 	recent, older map[string]*belief
 	bytes         int // of recent
 }
@@ -40,7 +44,7 @@ func (t *beliefs) get(key string) *belief {
 
 func (t *beliefs) put(b *belief) {
 	t.forget(b.info.Key)
-	if t.recent == nil || t.bytes+b.bytes() > generationBytes {
+	if t.recent == nil || t.bytes+b.bytes() > t.limit/2 {
 		t.recent, t.older, t.bytes = map[string]*belief{}, t.recent, 0
 	}
 	t.recent[b.info.Key] = b

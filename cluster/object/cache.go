@@ -78,7 +78,7 @@ type Cache struct {
 	checks  map[string]*check // under way, by key
 	begun   uint64            // checks, ever
 	usual   time.Duration     // that a check takes; 0 until one is answered
-	down    bool              // a check failed or was overdue, and none was answered since
+	down    atomic.Bool       // a check failed or was overdue, and none was answered since; read also without mu
 }
 
 // New returns a cache in front of a runner's coordinator. It needs no closing.
@@ -89,7 +89,7 @@ func New[Q, R any](cfg Config, runner raw.Runner[Q, R]) (*Cache, error) {
 	if runner == (raw.Runner[Q, R]{}) {
 		return nil, errors.New("object: the runner has no coordinator")
 	}
-	return &Cache{cfg: cfg, runner: runner, start: time.Now(), checks: map[string]*check{}}, nil
+	return &Cache{cfg: cfg, runner: runner, start: time.Now(), beliefs: beliefs{limit: cacheBeliefBytes}, checks: map[string]*check{}}, nil
 }
 
 // List asks the store, every time. A belief that the listing contradicts is

@@ -25,7 +25,8 @@
 //   - A read is of one version. A page is fetched only while the store has that
 //     version, so a read that outlives it ends with [ErrChanged], and never mixes.
 //   - A change is seen within [Config.MaxAge]. While the store fails or hangs, the
-//     last version heard of is served, however old.
+//     last version heard of is served, however old. A Cache that has heard of none
+//     asks the workers, so it too serves what they have cached.
 //   - A read holds one page, and as many of [Config.ReadAhead] as its [Budget] can
 //     spare. It holds nothing on a worker between pages.
 //   - A page's id is "//key@etag:offset+length". No key begins with "//", and

@@ -31,8 +31,8 @@ func (c *Cache) Pin(ctx context.Context, keys []string, run func(ctx context.Con
 	want := believed
 	for range pinTries {
 		ids, err := c.wholes(ctx, keys, want)
-		mark := derived.Made
-		if last != nil && slices.Equal(ids, last) {
+		mark, same := c.mark(), last != nil && slices.Equal(ids, last)
+		if same {
 			mark = derived.Sought // no version has gone, so some worker's store differs
 		}
 		if err == nil {
@@ -41,7 +41,7 @@ func (c *Cache) Pin(ctx context.Context, keys []string, run func(ctx context.Con
 		if errors.Is(err, errors.ErrUnsupported) {
 			return run(ctx, keys)
 		}
-		if ids == nil || mark == derived.Sought || !errors.Is(err, fs.ErrNotExist) {
+		if ids == nil || same || !errors.Is(err, fs.ErrNotExist) {
 			return withKeys(err, ids, keys)
 		}
 		last, want = ids, current

@@ -12,7 +12,7 @@ import (
 
 // Stat returns a key's version, as believed for [Config.MaxAge]. It reads no page.
 // Concurrent calls share one check of the store. If that fails, or is a second
-// overdue, Stat returns the last version that it knew.
+// overdue, Stat returns the last version that it knew, or else that a worker did.
 func (c *Cache) Stat(ctx context.Context, key string) (Info, error) {
 	return c.lookUp(ctx, key, believed)
 }
@@ -69,7 +69,7 @@ func (c *Cache) lookUp(ctx context.Context, key string, want rigour) (Info, erro
 		}
 		k := c.checks[key]
 		if k == nil {
-			if old != nil && c.down && len(c.checks) >= maxIdleChecks {
+			if old != nil && c.down.Load() && len(c.checks) >= maxIdleChecks {
 				c.mu.Unlock()
 				return old.info, nil
 			}
@@ -82,7 +82,15 @@ func (c *Cache) lookUp(ctx context.Context, key string, want rigour) (Info, erro
 		k.waiters++
 		c.mu.Unlock()
 
-		err := c.await(ctx, k, key, old != nil)
+		unheardOf := want == believed && b == nil
+		err := c.await(ctx, k, key, old != nil || unheardOf)
+		if unheardOf && err != nil && ctx.Err() == nil && !isVerdict(err) {
+			if old = c.recall(ctx, key); old != nil {
+				c.leave(k, key, true) // it may hang for the whole Timeout
+			} else if err == errOverdue {
+				err = c.await(ctx, k, key, false)
+			}
+		}
 		switch {
 		case err != nil && old != nil && ctx.Err() == nil && !isVerdict(err):
 			return old.info, nil
@@ -124,7 +132,7 @@ func (c *Cache) begin(ctx context.Context, key string, hasOld bool) *check {
 	if hasOld { // a check that hangs keeps the old version in use
 		timeout = min(timeout, 4*wait)
 	}
-	if c.down { // expect little, and add no load
+	if c.down.Load() { // expect little, and add no load
 		wait, second = c.late(), wait
 	}
 	k.overdue = k.began + wait
@@ -171,43 +179,50 @@ func (c *Cache) finish(k *check, info Info, err error) {
 // setDown records, with c.mu held, why the store is not answering, or that it is.
 func (c *Cache) setDown(cause error) {
 	switch {
-	case cause != nil && !c.down:
+	case cause != nil && !c.down.Load():
 		c.cfg.Logger.Warn("the store is not answering, so known versions are served unchecked", "error", cause)
-	case cause == nil && c.down:
+	case cause == nil && c.down.Load():
 		c.cfg.Logger.Info("the store is answering again")
 	}
-	c.down = cause != nil
+	c.down.Store(cause != nil)
 }
 
 var errOverdue = errors.New("a check of a version is overdue")
 
-// await returns the error of k once it is done, or why it was not waited for.
-func (c *Cache) await(ctx context.Context, k *check, key string, hasOld bool) error {
+// await returns the error of k once it is done, or why it was not waited for. An
+// impatient caller gives up once k is overdue, which leaves k running.
+func (c *Cache) await(ctx context.Context, k *check, key string, impatient bool) error {
 	var overdue <-chan time.Time
-	if hasOld {
+	if impatient {
 		overdue = time.After(k.overdue - c.clock())
 	}
-	var err error
 	select {
 	case <-k.done:
 		return k.err
-	case <-overdue:
-		err = errOverdue
 	case <-ctx.Done():
-		err = ctx.Err()
+		c.leave(k, key, false)
+		return ctx.Err()
+	case <-overdue:
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.checks[key] != k { // it has just finished
-		return cmp.Or(ctx.Err(), k.err)
+	if c.checks[key] == k { // and has not just finished
+		c.setDown(errOverdue)
 	}
-	if err == errOverdue {
-		c.setDown(err)
-	} else if k.waiters--; k.waiters == 0 { // a retry must not join a check that hangs
-		delete(c.checks, key)
+	return errOverdue
+}
+
+// leave ends k if nobody else waits for it, so that a retry joins no check that
+// hangs. With abandon, no later call joins it even if some do wait.
+func (c *Cache) leave(k *check, key string, abandon bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if k.waiters--; k.waiters == 0 {
 		k.cancel()
 	}
-	return err
+	if (abandon || k.waiters == 0) && c.checks[key] == k {
+		delete(c.checks, key)
+	}
 }
 
 // doubt has the next use of a key check it, if it is believed to have that version.

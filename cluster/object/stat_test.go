@@ -2,6 +2,7 @@ package object_test
 
 import (
 	"context"
+	"errors"
 	"io/fs"
 	"log/slog"
 	"strconv"
@@ -160,6 +161,50 @@ func TestWhatIsCachedOutlastsTheStore(t *testing.T) {
 			}
 		})
 	}
+}
+
+// Only one worker has checked the keys, for another node.
+func TestANewNodeServesWhatIsCachedWhileTheStoreIsDown(t *testing.T) {
+	for name, fault := range map[string]func(context.Context) error{"hangs": hang, "fails": fail} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				s := newStore()
+				workers := append(threeWorkers(t, s), firstRelease(t, s))
+				n := newNode(t, object.Config{}, workers...)
+				workers[2] = workers[2].(remote).worker // in its own process, so it gets the questions
+				warm := newNode(t, object.Config{}, workers...)
+				old := s.put("a", 3*pageBytes)
+				warm.wantVersion(t, "a", old)
+				warm.wantVersion(t, "deleted", s.put("deleted", 1))
+				s.put("deleted", -1)
+				_, err := warm.Recheck(t.Context(), "deleted")
+				wantError(t, err, fs.ErrNotExist)
+
+				s.inject(fault)
+				time.Sleep(time.Hour)
+				start := time.Now()
+				concurrently(12, func(int) { n.wantVersion(t, "a", old) })
+				if took := time.Since(start); took > 5*time.Second {
+					t.Errorf("waited %v", took)
+				}
+				for _, key := range []string{"deleted", "never read"} {
+					if info, err := n.Stat(t.Context(), key); err == nil || errors.Is(err, fs.ErrNotExist) || errors.Is(err, errors.ErrUnsupported) {
+						t.Errorf("key %q gave %+v, %v, and not the store's failure", key, info, err)
+					}
+				}
+				s.inject(nil)
+				n.wantVersion(t, "a", s.put("a", 3*pageBytes))
+			})
+		})
+	}
+}
+
+func TestASlowCheckOfANewKeyIsWaitedFor(t *testing.T) {
+	simulate(t, object.Config{}, func(t *testing.T, s *fakeStore, n node) {
+		s.latency = 20 * time.Second
+		n.wantVersion(t, "a", s.put("a", 1))
+		time.Sleep(time.Minute) // for second tries to end
+	})
 }
 
 func TestAHangingStoreIsLeftFewChecks(t *testing.T) {

@@ -246,7 +246,7 @@ func (c *Cache) readPage(ctx context.Context, info *Info, start, end int64) (clu
 	p := page{key: info.Key, etag: info.ETag, offset: start - start%c.cfg.PageBytes}
 	p.length = min(c.cfg.PageBytes, info.Size-p.offset)
 	id, part := p.id(), raw.Range{Offset: start - p.offset, Length: end - start}
-	result, err := c.runner.Read(derived.With(ctx, derived.Made), id, part)
+	result, err := c.runner.Read(derived.With(ctx, c.mark()), id, part)
 	if errors.Is(err, fs.ErrNotExist) {
 		// Either the version has gone, or that worker's store differs from the others'.
 		if now, checkErr := c.lookUp(ctx, p.key, current); checkErr == nil && now.ETag == p.etag {

@@ -13,8 +13,8 @@ const (
 	None Mark = iota
 	// Made is for ids that package object made.
 	Made
-	// Sought is Made, for ids that some worker is known to have: one that does
-	// not find them is passed over.
+	// Sought is Made, for ids that some worker is thought to have: one that does
+	// not find them, or whose store stalls, is passed over.
 	Sought
 )
 
