@@ -1,16 +1,19 @@
 package e2e
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"path"
 	"path/filepath"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -153,5 +156,30 @@ func TestServeMemory(t *testing.T) {
 		if t.Logf("peak: %d MiB of %d, with %d clients refused", peak>>20, bound>>20, refused.Load()); peak > bound {
 			t.Error("the node is over its bound")
 		}
+	}
+}
+
+func TestConnectionsThatAreLeftOpenTakeBoundedMemory(t *testing.T) {
+	const clients, bound = 16_000, (1 + 1 + 1 + 256) << 20 * 5 / 4
+	var files syscall.Rlimit
+	if nettest.Must(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files)); files.Cur < clients+1000 || testing.Short() {
+		t.Skipf("opens %d connections", clients)
+	}
+	node := startProcess(t, nil, "serve", "--store", filepath.Dir(nettest.File(t, "text")), "--cache=1MiB", "--in-flight=1MiB", "--memory=1MiB")
+	answer := bufio.NewReader(nil)
+	for i := range clients {
+		conn, err := net.Dial("tcp", node.addr)
+		nettest.Must(t, err)
+		t.Cleanup(func() { _, _ = conn.(*net.TCPConn).SetLinger(0), conn.Close() }) // which frees its port at once
+		_, err = io.WriteString(conn, "GET /data/file HTTP/1.1\r\nHost: localhost\r\n\r\n")
+		nettest.Must(t, err)
+		answer.Reset(conn)
+		if resp, err := http.ReadResponse(answer, nil); err != nil || resp.StatusCode != http.StatusOK {
+			t.Fatalf("client %d got %v, %v", i, resp, err)
+		}
+	}
+	peak := node.peakMemory()
+	if t.Logf("peak: %d MiB of %d", peak>>20, bound>>20); peak > bound {
+		t.Error("the node is over its bound")
 	}
 }

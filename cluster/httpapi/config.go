@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
+	"math"
 	"net/http"
 	"time"
 
@@ -52,7 +53,7 @@ func (cfg Config) withDefaults() (Config, error) {
 		err = errors.New("httpapi: both Token and Guard are set; put the token in the guard's Rules")
 	}
 	err = cmp.Or(err,
-		field.Default("httpapi: MaxRequests", &cfg.MaxRequests, 4096),
+		field.Default("httpapi: MaxRequests", &cfg.MaxRequests, defaultMaxRequests),
 		field.Default("httpapi: MaxBodyBytes", &cfg.MaxBodyBytes, 1<<20),
 		field.Default("httpapi: MemoryBytes", &cfg.MemoryBytes, 1<<30),
 		field.Default("httpapi: Timeout", &cfg.Timeout, 2*time.Minute),
@@ -61,11 +62,23 @@ func (cfg Config) withDefaults() (Config, error) {
 	return cfg, err
 }
 
+const (
+	defaultMaxRequests = 4096
+	spareConnections   = 1024 // on which clients past MaxRequests are told so
+)
+
 // NewServer returns a server of handler with the limits that a handler cannot
 // set: 64 KiB and ten seconds for a request's headers, and two minutes for an idle
-// connection.
+// connection. It keeps 5,120 connections, or for a handler from [New] 1,024 more than
+// MaxRequests if that is more. A new one then displaces the one idle longest.
 func NewServer(handler http.Handler) *http.Server {
+	requests := defaultMaxRequests
+	if h, ok := handler.(interface{ maxRequests() int }); ok {
+		requests = min(max(requests, h.maxRequests()), math.MaxInt-spareConnections)
+	}
+	connections := &web.Connections{Limit: requests + spareConnections}
 	return &http.Server{
+		ConnState:         connections.Follow,
 		Handler:           handler,
 		ConnContext:       web.ConnContext,
 		MaxHeaderBytes:    64 << 10,

@@ -103,6 +103,8 @@ func New[Q, R any](cfg Config, service Service[Q, R]) (http.Handler, error) {
 	return h, nil
 }
 
+func (h *handler[Q, R]) maxRequests() int { return h.cfg.MaxRequests }
+
 func serveHealthy(w *web.Response, _ *http.Request) error {
 	w.Send(http.StatusOK, "text/plain; charset=utf-8", []byte("ok\n"))
 	return nil

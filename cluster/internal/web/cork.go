@@ -2,7 +2,6 @@ package web
 
 import (
 	"context"
-	"crypto/tls"
 	"net"
 	"net/http"
 	"syscall"
@@ -20,10 +19,7 @@ type socketKey struct{}
 
 // ConnContext, as that field of an [http.Server], lets responses cork their sockets.
 func ConnContext(ctx context.Context, conn net.Conn) context.Context {
-	if secure, ok := conn.(*tls.Conn); ok {
-		conn = secure.NetConn()
-	}
-	if tcp, ok := conn.(*net.TCPConn); ok && canCork {
+	if tcp, ok := beneathTLS(conn).(*net.TCPConn); ok && canCork {
 		if socket, err := tcp.SyscallConn(); err == nil {
 			return context.WithValue(ctx, socketKey{}, socket)
 		}
