@@ -187,16 +187,13 @@ func (f *queryFlags) askLocally(ctx context.Context, query scan.Query) (scan.Res
 	if err != nil {
 		return scan.Result{}, err
 	}
-	if query, err = findFiles(ctx, store, query); err != nil {
-		return scan.Result{}, err
-	}
 	// For a single query a second worker would add only another cache.
 	local, err := cluster.NewLocal(cluster.LocalConfig{Workers: 1}, store, scan.Handle)
 	if err != nil {
 		return scan.Result{}, err
 	}
 	defer func() { _ = local.Close() }() // the answer stands
-	return scan.NewPlanner(local).Run(ctx, query)
+	return overFiles(store, scan.NewPlanner(local).Run)(ctx, query)
 }
 
 func writeAnswer(w io.Writer, result scan.Result) error {

@@ -19,12 +19,15 @@ import (
 	"github.com/hashindex/hashindex/cluster/scan"
 )
 
+// A queryFunc answers a query.
+type queryFunc = func(context.Context, scan.Query) (scan.Result, error)
+
 // queryObjects returns the function behind /v1/query. It reads each file at one
 // version, under an id that no other version has, so neither a worker's copy nor
 // the planner's bounds outlive an overwrite.
-func queryObjects(objects *object.Cache, planner *scan.Planner) func(context.Context, scan.Query) (scan.Result, error) {
-	return func(ctx context.Context, query scan.Query) (result scan.Result, err error) {
-		if query, err = findFiles(ctx, objects, query); err != nil {
+func queryObjects(objects *object.Cache, planner *scan.Planner) queryFunc {
+	return overFiles(objects, func(ctx context.Context, query scan.Query) (result scan.Result, err error) {
+		if err := query.Validate(); err != nil {
 			return result, err
 		}
 		keys, first := segmentsOf(query), len(query.Segments)
@@ -33,7 +36,34 @@ func queryObjects(objects *object.Cache, planner *scan.Planner) func(context.Con
 			return err
 		})
 		return result, err
+	})
+}
+
+// overFiles lets the queries of run name folders and globs. Names that all look
+// like files are first tried as they are, which saves asking the store about each.
+func overFiles(store catalog, run queryFunc) queryFunc {
+	return func(ctx context.Context, query scan.Query) (scan.Result, error) {
+		var failure error
+		if !slices.ContainsFunc(segmentsOf(query), unlikeAFile) {
+			result, err := run(ctx, query)
+			if !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrInvalid) {
+				return result, err
+			}
+			failure = err // but Spark's folders may end in .parquet too
+		}
+		found, err := findFiles(ctx, store, query)
+		if err == nil && slices.Equal(segmentsOf(found), segmentsOf(query)) {
+			err = failure
+		}
+		if err != nil {
+			return scan.Result{}, err
+		}
+		return run(ctx, found)
 	}
+}
+
+func unlikeAFile(name string) bool {
+	return !strings.HasSuffix(name, ".parquet") || strings.ContainsAny(name, wildcards)
 }
 
 // segmentsOf returns those of a query's table, and then those of its join's.
@@ -81,8 +111,7 @@ func findFiles(ctx context.Context, store catalog, q scan.Query) (scan.Query, er
 	if err != nil {
 		return q, err
 	}
-	q = withSegments(q, left, right)
-	return q, q.Validate()
+	return withSegments(q, left, right), nil
 }
 
 // A finder finds the files of one table.

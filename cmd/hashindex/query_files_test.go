@@ -108,6 +108,24 @@ func TestFoldersAndGlobs(t *testing.T) {
 	}
 }
 
+func TestOnlyNamesThatAreNotFilesAreLookedUp(t *testing.T) {
+	dir := t.TempDir()
+	nettest.Must(t, os.CopyFS(filepath.Join(dir, "t.parquet"), os.DirFS("testdata/parquet")))
+	for args, want := range map[string]string{
+		"t.parquet":                       " 18\n",
+		"t.parquet/old.parquet t.parquet": " 19\n",
+		"t.parquet/none.parquet":          `"t.parquet/none.parquet": no such file`,
+		"t.parquet --on id --partitioned --join t.parquet/old.parquet": "5 on the left but 1 on the right",
+	} {
+		if _, stdout, stderr := queryRun(t, append(strings.Fields(args), "--store", dir)...); !strings.Contains(stdout+stderr, want) {
+			t.Errorf("%s: printed %s%s", args, stdout, stderr)
+		}
+	}
+	answered := func(context.Context, scan.Query) (scan.Result, error) { return scan.Result{}, nil }
+	_, err := overFiles(nil, answered)(t.Context(), scan.Query{Segments: []string{"a.parquet"}}) // with no store to ask
+	nettest.Must(t, err)
+}
+
 // An endless store has ever more files.
 type endless struct{ object.Store }
 
