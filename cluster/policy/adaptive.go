@@ -23,6 +23,7 @@ type adaptive struct {
 	forecast forecast
 	dir      directory
 	market   market
+	shared   bool // as in Config
 
 	// The pick under way.
 	now        float64
@@ -49,7 +50,7 @@ func newAdaptive(name named, cfg Config) (Policy, error) {
 	if err == nil {
 		_, err = rangehash.NewTracker[uint64](cfg.Tracker) // only to refuse a bad one
 	}
-	return &adaptive{plain: plain{named: name, placement: r}, forecast: forecast{model: newModel()}, dir: directory{limit: directoryCopies}}, err
+	return &adaptive{plain: plain{named: name, placement: r}, forecast: forecast{model: newModel()}, dir: directory{limit: directoryCopies}, shared: cfg.Shared}, err
 }
 
 func (a *adaptive) SetWorkers(workers ...ring.Node[int]) error {
@@ -85,7 +86,10 @@ func (a *adaptive) Pick(q Query) (Ticket, bool) {
 	}
 	a.tick(inSeconds(q.Now))
 	a.survey(&q)
-	worker, ok := a.obvious(&q)
+	worker, ok := a.homebound(&q)
+	if !ok {
+		worker, ok = a.obvious(&q)
+	}
 	if !ok {
 		worker, ok = a.choose(&q)
 	}

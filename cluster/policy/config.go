@@ -34,6 +34,11 @@ type Config struct {
 	// queries in flight, as its authors' code does, and not the one that the
 	// query's id hashes to, as their paper does.
 	LeastLoaded bool
+
+	// Shared tells adaptive that clients repeat their queries through other
+	// coordinators. It then makes a segment's first copy where those will look for
+	// it, however busy that worker is, unless it is very slow or has gone silent.
+	Shared bool
 }
 
 // A Hotness is a measure of how much of the load a key brings.

@@ -50,6 +50,7 @@ type coordinatorFlags struct {
 	workers             []string
 	dns, policy, bucket string
 	attempts            int
+	placement           policy.Config
 	pool                rpc.PoolConfig
 	web                 httpapi.Config
 	objects             object.Config
@@ -183,7 +184,7 @@ type front struct {
 }
 
 func (f *coordinatorFlags) newFront(s *server) (*front, error) {
-	chosen, err := policy.New(f.policy, policy.Config{})
+	chosen, err := policy.New(f.policy, f.placement)
 	if err != nil {
 		return nil, usageError{err}
 	}

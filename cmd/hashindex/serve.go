@@ -56,6 +56,7 @@ func (f *serveFlags) assemble(cmd *cobra.Command, s *server) (err error) {
 		err = usagef("--weight needs --etcd")
 	}
 	s.refuseHosts, f.bucket = true, cmp.Or(f.bucket, f.own.store.bucket())
+	f.placement.Shared = true           // every node is a coordinator
 	f.useTLS = f.useTLS || s.tls != nil // the other nodes are like this one
 	if err := cmp.Or(err, f.check(cmd), f.own.check(s)); err != nil {
 		return err
