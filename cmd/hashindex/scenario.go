@@ -85,8 +85,12 @@ func (o *scenarioFlags) define(cmd *cobra.Command) {
 	f.Float64Var(&s.Schedule.Speed, "speed", 1, "under trace arrivals, replay this many times as fast")
 
 	f.StringVar(&o.trace, "trace", "", "read the queries from this `file`, or - for standard input")
-	f.StringVar((*string)(&o.reading.Format), "format", "", "the trace's format, if it is not detected: csv, tsv, lines, jsonl, log or oracleGeneral")
-	completeFrom(cmd, "format", "csv", "tsv", "lines", "jsonl", "log", "oracleGeneral")
+	var formats []string
+	for _, format := range workload.Formats() {
+		formats = append(formats, string(format))
+	}
+	f.StringVar((*string)(&o.reading.Format), "format", "", "the `name` of the trace's format, if it is not detected: "+strings.Join(formats, ", "))
+	completeFrom(cmd, "format", formats...)
 	f.StringVar(&o.reading.Key, "key", "", "the trace's `column` of keys, by name or number")
 	f.StringVar(&o.reading.Size, "size", "", "the trace's `column` of sizes, or none")
 	f.StringVar(&o.reading.Time, "time", "", "the trace's `column` of times, or none")
