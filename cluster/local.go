@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"sync"
 
+	"github.com/hashindex/hashindex/cluster/internal/terms"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/ring"
 )
@@ -47,6 +48,9 @@ func NewLocal[Q, R any](cfg LocalConfig, store Store, handler Handler[Q, R]) (*L
 	coordinator, err := NewCoordinator[Q, R](CoordinatorConfig{Policy: cfg.Policy, Attempts: cfg.Attempts, Logger: cfg.Logger})
 	if err != nil {
 		return nil, err
+	}
+	if p, ok := coordinator.policy.(terms.SerialAware); ok && cfg.Worker.Serial {
+		p.ExpectSerial()
 	}
 	cfg.Worker.CacheBytes = cmp.Or(cfg.CacheBytes, cfg.Worker.CacheBytes)
 	l := &Local[Q, R]{Coordinator: coordinator, cfg: cfg.Worker, store: store, handler: handler, workers: map[string]*Worker[Q, R]{}}

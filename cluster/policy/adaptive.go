@@ -14,6 +14,7 @@ import (
 const (
 	nearNodes  = 3  // of a key's virtual ring that a pick looks at
 	maxHolders = 12 // of a query's segments that a pick looks at
+	inTurn     = 2  // other workers that it looks at, since the soonest is found by ranks that age
 )
 
 // adaptive picks by expected finish time, with fetches priced.
@@ -78,6 +79,13 @@ func (a *adaptive) SetWorkers(workers ...ring.Node[int]) error {
 		}
 	}
 	return nil
+}
+
+// ExpectSerial implements terms.SerialAware.
+func (a *adaptive) ExpectSerial() {
+	if f := &a.forecast; f.blind() {
+		f.assume(shape{slots: 1, serial: true})
+	}
 }
 
 func (a *adaptive) Pick(q Query) (Ticket, bool) {
@@ -145,7 +153,7 @@ func (a *adaptive) obvious(q *Query) (worker int, ok bool) {
 		// is slow or long silent is it worth fetching elsewhere.
 		b := &f.workers[worker]
 		return worker, !a.dir.shelves[worker].told && max(b.run.factor, b.fetch.factor) < 2 &&
-			(b.queries == 0 || a.now-b.since <= outlier*(f.alone(f.newSize.value)+f.run.at(f.newSize.value)))
+			(b.queries == 0 || a.now-b.since <= 2*(f.alone(f.newSize.value)+f.run.at(f.newSize.value)))
 	}
 	// A segment's only holder, or its home, has a free slot and is not slow.
 	if w.copies == 1 {
@@ -178,8 +186,8 @@ func (a *adaptive) quote() {
 	}
 }
 
-// gather lists the candidates: the near nodes, some holders, and the worker that
-// will be free soonest, which it returns.
+// gather lists the candidates: the near nodes, some holders, two workers in turn,
+// and the one that will be free soonest, which it returns.
 func (a *adaptive) gather(q *Query) (soonest int) {
 	f := &a.forecast
 	a.candidates = a.candidates[:0]
@@ -214,6 +222,11 @@ func (a *adaptive) gather(q *Query) (soonest int) {
 	}
 	soonest = f.first(a.now)
 	consider(soonest)
+	for i := range uint64(inTurn) {
+		if n := int((a.market.picks*inTurn + i) % uint64(len(f.workers))); f.workers[n].name != "" {
+			consider(n)
+		}
+	}
 	return soonest
 }
 

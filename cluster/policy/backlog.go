@@ -30,13 +30,15 @@ type shape struct {
 type backlog struct {
 	profile
 
-	queue   slab.List // of dispatches
-	queries int
-	ready   demand // the scans of those whose segments are there
-	parked  demand // the scans of those that wait for a read
-	reads   demand // those reads
+	queue    slab.List // of dispatches
+	unlanded slab.List // of reads, oldest first
+	queries  int
+	ready    demand // the scans of those whose segments are there
+	parked   demand // the scans of those that wait for a read
+	reads    demand // those reads
 
-	headRun, headReads demand // of the oldest query
+	headRun, headReads demand   // of the oldest query
+	headRead           slab.Ref // one of those reads, or zero
 
 	since    float64 // the last reply, or when it was last given work while it had none
 	progress float64 // the seconds of its link that each read has had so far
@@ -88,6 +90,7 @@ func (l *ledger) begin(b *backlog, size int64, now float64) slab.Ref {
 	b.reads.add(size, 1)
 	ref, r := l.reads.New()
 	*r = read{size: size, sent: now, progress: b.progress}
+	l.reads.PushBack(&b.unlanded, ref)
 	return ref
 }
 
@@ -102,6 +105,7 @@ func (l *ledger) land(b *backlog, ref slab.Ref, size int64, now float64) {
 		r.sharing = max((now-r.sent)/(b.progress-r.progress), 1)
 	}
 	b.reads.add(r.size, -1)
+	l.reads.Unlink(&b.unlanded, ref)
 	b.parked.add(r.size, -float64(r.dispatches))
 	b.ready.add(size, float64(r.dispatches))
 	r.size = size
@@ -144,7 +148,7 @@ func (l *ledger) pop(b *backlog, ref slab.Ref, now float64) (next slab.Ref, last
 
 // measureHead works out the demands of a worker's oldest query.
 func (l *ledger) measureHead(b *backlog) {
-	b.headRun, b.headReads = demand{}, demand{}
+	b.headRun, b.headReads, b.headRead = demand{}, demand{}, 0
 	ref := b.queue.Front
 	if ref == 0 {
 		return
@@ -156,6 +160,7 @@ func (l *ledger) measureHead(b *backlog) {
 			r := l.reads.At(d.read)
 			if size = r.size; r.sharing == 0 {
 				b.headReads.add(size, 1)
+				b.headRead = d.read
 			}
 		}
 		b.headRun.add(size, 1)

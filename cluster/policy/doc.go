@@ -21,8 +21,8 @@
 // # The adaptive policy
 //
 // A pick compares the first nodes of the key's virtual ring, a few of the
-// segment's holders, and the worker that will be free soonest. It takes the one
-// with the least wait, scan and price together.
+// segment's holders, two workers in turn, and the one that will be free soonest.
+// It takes the one with the least wait, scan and price together.
 //
 //	replies ─┬► model      how long scans and fetches take ──┐
 //	         ├► backlogs   what each worker has ahead of it ─┼► cost ► pick

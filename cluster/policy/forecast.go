@@ -59,14 +59,20 @@ func (f *forecast) wait(b *backlog, now float64) (queue, fault float64) {
 			tasks += float64(b.queries)
 			more := 0.0
 			if b.headReads.unsized > 0 {
-				more = (f.guess(silence/b.fetch.factor) - f.newSize.value) * f.fetch.slope * b.fetch.factor
+				extra := f.guess(silence/b.fetch.factor) - f.newSize.value
+				more = extra * f.fetch.slope * b.fetch.factor
+				work += float64(f.reads.At(b.headRead).dispatches) * extra * f.run.slope * b.run.factor
 			}
 			fetch += more
 			work += f.seconds(&f.run, &b.parked)*b.run.factor + f.seconds(&f.fetch, &b.reads)*b.fetch.factor + more - min(silence, run+fetch)
 			late = silence - run - fetch
 		} else {
-			tasks += b.ready.count * float64(b.queries) / (b.ready.count + b.parked.count)
-			work -= min(silence, run) * min(tasks, b.slots)
+			ready, scans, headLanded := f.landed(b, now)
+			if headLanded {
+				fetch = 0
+			}
+			tasks += (b.ready.count + ready) * float64(b.queries) / (b.ready.count + b.parked.count)
+			work += scans - min(silence, run)*min(tasks, b.slots)
 			late = silence - run - fetch*max(b.reads.count+b.others.reads, 1)
 		}
 		if late > 0 && tasks < b.slots { // one slow query does not hold up the others
@@ -78,9 +84,32 @@ func (f *forecast) wait(b *backlog, now float64) (queue, fault float64) {
 	if ahead := tasks - b.slots + 1; b.slots == 1 {
 		queue = work
 	} else if ahead > 0 {
-		queue = work * ahead / (tasks * b.slots)
+		queue = work * min(2*ahead/tasks, 1) / b.slots
 	}
 	return max(queue, 0), fault
+}
+
+// oldestReads is how many of a worker's reads landed looks at, which keeps a pick quick.
+const oldestReads = 4
+
+// landed guesses how many of a worker's parked dispatches are in fact ready, the
+// seconds of their scans, and whether the oldest query's is one. A worker that is
+// busy scanning cannot say that a read has landed. So a share of them counts, which
+// is larger the quicker a fetch is beside a scan, and so do all whose read is overdue.
+func (f *forecast) landed(b *backlog, now float64) (dispatches, seconds float64, head bool) {
+	if b.unlanded.Front == 0 {
+		return 0, 0, false
+	}
+	scan := f.run.at(f.newSize.value)
+	share := scan / (scan + f.fetch.at(f.newSize.value) + 1e-12)
+	dispatches, seconds = share*b.parked.count, share*f.seconds(&f.run, &b.parked)
+	for ref, n := b.unlanded.Front, 0; ref != 0 && n < oldestReads; ref, n = f.reads.Next(ref), n+1 {
+		if r := f.reads.At(ref); r.size != unknown && now-r.sent > f.whole(b, float64(r.size)) {
+			rest := (1 - share) * float64(r.dispatches)
+			dispatches, seconds, head = dispatches+rest, seconds+rest*f.run.at(float64(r.size)), head || ref == b.headRead
+		}
+	}
+	return dispatches, seconds * b.run.factor, head
 }
 
 // shared returns how many bytes of a worker's reads cross its link beside a read
@@ -98,11 +127,26 @@ func (f *forecast) contention(b *backlog, bytes float64) float64 {
 	return f.fetch.slope * b.fetch.factor * f.shared(b, bytes)
 }
 
+// whole returns how long one of a worker's reads should take in all.
+func (f *forecast) whole(b *backlog, bytes float64) float64 {
+	return f.fetch.at(max(f.shared(b, bytes), bytes)) * b.fetch.factor
+}
+
 // left returns how much longer a read that has not landed should take. However
 // late it is, that is no longer than a new one would.
 func (f *forecast) left(b *backlog, r *read, bytes, now float64) float64 {
-	whole := f.fetch.at(max(f.shared(b, bytes), bytes)) * b.fetch.factor
-	return min(math.Abs(whole-(now-r.sent)), whole)
+	age := now - r.sent
+	if f.fetch.slope == 0 {
+		whole := f.whole(b, bytes)
+		return min(math.Abs(whole-age), whole)
+	}
+	had := max(f.spent(b, r, now)-f.fetch.fixed, 0) / f.fetch.slope // in bytes
+	rest := min(math.Abs(bytes-had), bytes)
+	seconds := f.fetch.slope * b.fetch.factor * max(f.shared(b, rest), rest)
+	if fixed := f.fetch.fixed * b.fetch.factor; age < fixed || had > bytes {
+		seconds += min(math.Abs(fixed-age), fixed)
+	}
+	return seconds
 }
 
 // spent returns the seconds of an average link that a read has had so far.
@@ -205,12 +249,18 @@ func (f *forecast) answered(worker int, r *Reply, sharing float64) {
 	f.rank(worker, now)
 }
 
+// assume takes every worker to be of one shape.
+func (f *forecast) assume(s shape) {
+	f.latest = s
+	for i := range f.workers {
+		f.workers[i].shape = s
+	}
+}
+
 func (f *forecast) learnLoad(b *backlog, r *Report, now float64) {
 	b.shape = shape{slots: float64(max(r.Slots, 1)), serial: r.Serial}
 	if f.latest = b.shape; f.blind() {
-		for i := range f.workers {
-			f.workers[i].shape = f.latest
-		}
+		f.assume(b.shape)
 	}
 	b.advance(now)
 	o := &b.others

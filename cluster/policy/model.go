@@ -20,12 +20,13 @@ type model struct {
 }
 
 // newModel returns a model that takes a segment for 1 MB, its scan for a
-// millisecond and its fetch for 20, until replies tell better. That errs towards
-// a costly fetch, since a needless copy is harder to take back than a short wait.
+// millisecond, its fetch for 20 and a worker for one of four slots, until replies
+// tell better. That errs towards a costly fetch, since a needless copy is harder to
+// take back than a short wait.
 func newModel() model {
 	return model{
 		run: line{slope: 1e-9}, fetch: line{fixed: 10e-3, slope: 10e-9}, task: average{value: 1e-3},
-		newSize: average{value: 1e6}, smallest: math.Inf(1), crowd: 1, latest: shape{slots: 1, serial: true},
+		newSize: average{value: 1e6}, smallest: math.Inf(1), crowd: 1, latest: shape{slots: 4},
 	}
 }
 

@@ -13,11 +13,11 @@ const (
 	// Taking such a worker for longer than a usual task also drives away the
 	// queries that it has been getting. So long tasks gather on some workers, and
 	// short ones flow through the rest.
-	harmPerFlow = 0.5
+	harmPerFlow = 0.25
 
 	// A first copy away from home pays for the fetch that home may have to make
-	// as well. On a serial worker, where it may skip a whole queue, it pays only
-	// homeSurcharge. A further copy pays copySurcharge.
+	// as well: homeSurcharge on a serial worker, where it may skip a whole queue,
+	// and twice that on others. A further copy pays copySurcharge.
 	homeSurcharge = 0.25
 	copySurcharge = 0.75
 
@@ -32,8 +32,6 @@ const (
 	// regretRounds is how many rounds it takes regret to fade, and how many the
 	// usual queue is averaged over.
 	regretRounds = 100
-	kFault       = 0
-	kQuick       = 1
 )
 
 // A regret is how long a segment's queries have waited, since its last copy was
@@ -104,11 +102,13 @@ func (a *adaptive) cost(worker int, wait float64) (cost, pile float64) {
 		price := own + harm
 		if !passing {
 			price = max(price*(1+a.surcharge(worker, w))-w.credit, 0)
+		} else if worker != int(a.near[0]) {
+			price *= 1 + copySurcharge
 		}
 		fetch, toll = fetch+own, toll+price-own
 	}
 	if b.serial {
-		return wait + fetch + run + toll + harmPerFlow*b.flow*(1-m.room)*max(fetch+run-f.task.value, 0), 0
+		return wait + fetch + run + toll + harmPerFlow*b.flow*m.queued*max(fetch+run-f.task.value, 0), 0
 	}
 	// Its fetches overlap the wait. Credit may cancel them, but not the wait.
 	return max(wait, joined, fetch+min(toll, 0)) + run + max(toll, 0), pile
@@ -124,7 +124,7 @@ func (a *adaptive) surcharge(worker int, w *wanted) float64 {
 		case a.forecast.workers[worker].serial:
 			return homeSurcharge + hidden
 		}
-		return 1 + hidden
+		return 2*homeSurcharge + hidden
 	}
 	surcharge := copySurcharge
 	if !slices.Contains(a.near[:], int32(worker)) {

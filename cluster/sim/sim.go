@@ -13,6 +13,7 @@ import (
 	"github.com/hashindex/hashindex/cluster/internal/earliest"
 	"github.com/hashindex/hashindex/cluster/internal/evict"
 	"github.com/hashindex/hashindex/cluster/internal/slab"
+	"github.com/hashindex/hashindex/cluster/internal/terms"
 	"github.com/hashindex/hashindex/cluster/policy"
 	"github.com/hashindex/hashindex/cluster/workload"
 	"github.com/hashindex/hashindex/cuckoo"
@@ -37,6 +38,11 @@ func RunShared(cfg Config, policies []policy.Policy, queries iter.Seq2[workload.
 	}
 	s := &simulation{cfg: cfg, policies: policies, serial: cfg.Concurrency == 0, turns: max(cfg.Concurrency, 1)}
 	s.eviction, _ = evict.Parse(cfg.Eviction) // Resolve has checked it
+	for _, p := range policies {
+		if p, ok := p.(terms.SerialAware); ok && s.serial {
+			p.ExpectSerial()
+		}
+	}
 	if err := s.resize(cfg.Workers); err != nil {
 		return Result{}, err
 	}

@@ -36,3 +36,7 @@ func Of(ctx context.Context) Terms {
 	t, _ := ctx.Value(Key{}).(Terms)
 	return t
 }
+
+// A SerialAware policy can be told that its workers are serial by whoever starts
+// them. Otherwise it learns so from their first report.
+type SerialAware interface{ ExpectSerial() }
