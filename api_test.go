@@ -20,7 +20,7 @@ func TestTheAPIIsKept(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var offered []string
+	packages := map[string][]*ast.File{}
 	for line := range strings.Lines(string(files)) {
 		pkg, path, _ := strings.Cut(strings.TrimSpace(line), " ")
 		if pkg == "" || !released(strings.TrimPrefix(pkg, module)) {
@@ -30,8 +30,15 @@ func TestTheAPIIsKept(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for _, feature := range features(file) {
-			offered = append(offered, strings.TrimPrefix(pkg, module)+": "+feature)
+		packages[pkg] = append(packages[pkg], file)
+	}
+	var offered []string
+	for pkg, files := range packages {
+		outer := embedders(files)
+		for _, file := range files {
+			for _, feature := range features(file, outer) {
+				offered = append(offered, strings.TrimPrefix(pkg, module)+": "+feature)
+			}
 		}
 	}
 	testkit.Promised(t, "api.txt", offered)
@@ -42,19 +49,54 @@ func released(pkg string) bool {
 	return !strings.Contains(pkg, "internal/") && !within(pkg, "testkit", "experiment")
 }
 
+// embedders returns the exported structs that embed each unexported type, and so offer its methods.
+func embedders(files []*ast.File) map[string][]string {
+	outer := map[string][]string{}
+	for _, file := range files {
+		for node := range ast.Preorder(file) {
+			spec, ok := node.(*ast.TypeSpec)
+			if !ok || !spec.Name.IsExported() {
+				continue
+			}
+			if structure, ok := spec.Type.(*ast.StructType); ok {
+				for _, f := range structure.Fields.List {
+					if inner := typeName(f.Type); f.Names == nil && !ast.IsExported(inner) {
+						outer[inner] = append(outer[inner], spec.Name.Name)
+					}
+				}
+			}
+		}
+	}
+	return outer
+}
+
+// typeName returns the name of a type, without its star, package or arguments.
+func typeName(kind ast.Expr) string {
+	name, _, _ := strings.Cut(types.ExprString(kind), "[")
+	return name[strings.LastIndexAny(name, "*.")+1:]
+}
+
 // features returns a line for each exported name and field of a file. An
 // interface is one line, since a new method breaks those who implement it.
-func features(file *ast.File) (lines []string) {
+func features(file *ast.File, outer map[string][]string) (lines []string) {
 	ast.Inspect(file, forgetParameterNames)
 	for _, decl := range file.Decls {
 		switch decl := decl.(type) {
 		case *ast.FuncDecl:
-			name := decl.Name.Name + typeParameters(decl.Type.TypeParams)
-			if decl.Recv != nil {
-				name = "(" + types.ExprString(decl.Recv.List[0].Type) + ") " + name
+			if !decl.Name.IsExported() {
+				continue
 			}
-			if decl.Name.IsExported() && ast.IsExported(strings.TrimLeft(name, "(*")) {
-				lines = append(lines, "func "+name+strings.TrimPrefix(types.ExprString(decl.Type), "func"))
+			signature := decl.Name.Name + typeParameters(decl.Type.TypeParams) + strings.TrimPrefix(types.ExprString(decl.Type), "func")
+			if decl.Recv == nil {
+				lines = append(lines, "func "+signature)
+				continue
+			}
+			receiver, name := types.ExprString(decl.Recv.List[0].Type), typeName(decl.Recv.List[0].Type)
+			if ast.IsExported(name) {
+				lines = append(lines, "func ("+receiver+") "+signature)
+			}
+			for _, embedder := range outer[name] {
+				lines = append(lines, "func (*"+embedder+strings.TrimLeft(receiver, "*")[len(name):]+") "+signature)
 			}
 		case *ast.GenDecl:
 			lines = append(lines, declared(decl)...)
@@ -102,7 +144,7 @@ func typeFeatures(spec *ast.TypeSpec) []string {
 		if f.Tag != nil {
 			kind += " " + f.Tag.Value
 		}
-		if name, _, _ := strings.Cut(kind, "["); f.Names == nil && ast.IsExported(name[strings.LastIndexAny(name, "*.")+1:]) {
+		if f.Names == nil && ast.IsExported(typeName(f.Type)) {
 			lines = append(lines, "field "+spec.Name.Name+" embeds "+kind)
 		}
 		for _, name := range f.Names {

@@ -11,14 +11,13 @@
 //
 // Map has the keys of Go's map, NaN and signed zeros included, and its rules for
 // changes during iteration. A nil *Map reads as empty, and a Put to it panics. A
-// *Map prints, and goes to and from JSON, as a built-in map does. It differs in
+// Map prints, and goes to and from JSON, as a built-in map does. It differs in
 // these ways:
 //
 //   - It is a struct, not a reference. Pass a pointer, and never copy a Map that
 //     has been used. The zero Map can be written to.
-//   - Only a pointer prints and marshals as a map. fmt shows the inside of a Map
-//     that is held by value, or in an unexported field. encoding/json writes a
-//     field of type Map as {} unless it was given the struct's address.
+//   - A Map held by value prints as a map under %v, but not under %d or %#v. In an
+//     unexported field, fmt shows its inside.
 //   - In JSON, omitempty leaves out only a nil *Map, and a Decoder's UseNumber and
 //     DisallowUnknownFields do not reach the values. A null clears a Map that is
 //     not held by a pointer. Errors are wrapped, or have offsets within the map.
