@@ -53,6 +53,11 @@ func (h *hasher[K]) isWord() bool {
 	return unsafe.Sizeof(*new(K)) <= 8 && hashKind(h.mixer) == hashFlat
 }
 
+// isText reports whether keys are strings.
+func (h *hasher[K]) isText() bool {
+	return unsafe.Sizeof(*new(K)) == unsafe.Sizeof("") && hashKind(h.mixer) == hashString
+}
+
 // isNaN reports whether key differs from itself, as a NaN does and anything
 // that holds one. No lookup can find such a key, and its hash is not stable.
 func (h *hasher[K]) isNaN(key K) bool {

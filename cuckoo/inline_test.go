@@ -23,16 +23,17 @@ func TestHotPathsAreInlined(t *testing.T) {
 	const point = "go.shape.struct { X int32; Y int32 },go.shape.int])."
 	const text = "go.shape.string,go.shape.int])."
 	want := map[string][]string{
-		"hot.GetWord":               {"lookup"},
-		"hot.GetString":             {"lookup"},
-		"hot.Count":                 {"lookup", "putAfter"},
-		"(*Map[" + point + "lookup": {"fields", "find"},
-		"(*Map[" + point + "Put":    {"fields", "insert", "putChecked", "start"},
-		"(*Map[" + point + "Delete": {"delete", "fields"},
-		"(*Map[" + text + "lookup":  {"dynamic", "equalDynamic", "equalOtherText", "fields", "find", "otherBytes"},
+		"hot.GetWord":                  {"lookup"},
+		"hot.GetString":                {"glanceText", "lookup"},
+		"hot.Count":                    {"lookup", "putAfter"},
+		"(*Map[" + point + "lookup":    {"fields", "find"},
+		"(*Map[" + point + "Put":       {"fields", "insert", "putChecked", "start"},
+		"(*Map[" + point + "Delete":    {"delete", "fields"},
+		"(*Map[" + text + "lookup":     {"dynamic", "equalDynamic", "fields", "find", "otherBytes"},
+		"(*Map[" + text + "glanceText": {},
 
 		"hot.Load":                         {"load"},
-		"(*concurrentDir[" + text + "load": {"dynamic", "equalDynamic", "equalOtherText", "fields", "find", "otherBytes"},
+		"(*concurrentDir[" + text + "load": {"dynamic", "equalDynamic", "fields", "find", "otherBytes"},
 	}
 	got := map[string][]string{}
 	call := regexp.MustCompile(`\tCALL\t.*hashindex/.*\.(\w+)(\[.*\])?\(SB\)`)
@@ -42,7 +43,7 @@ func TestHotPathsAreInlined(t *testing.T) {
 			function = ""
 			for name := range want {
 				if strings.HasSuffix(symbol, name) {
-					function = name
+					function, got[name] = name, []string{}
 				}
 			}
 		} else if match := call.FindStringSubmatch(line); function != "" && match != nil && !slices.Contains(got[function], match[1]) {

@@ -1,5 +1,7 @@
 package cuckoo
 
+import "unsafe"
+
 // A lookup in a large map spends its time waiting for memory, and the fewer
 // instructions it has, the more lookups the processor overlaps. So the common
 // cases here try only the first slot whose tag matches, and call nothing.
@@ -24,6 +26,13 @@ func (m *Map[K, V]) Get(key K) (value V, ok bool) {
 			} else if !s.spilled {
 				return
 			}
+		} else if m.hasher.isText() {
+			if p, _, absent := m.glanceText(*(*string)(unsafe.Pointer(&key))); p != nil {
+				value, ok = p.value, true
+				return
+			} else if absent {
+				return
+			}
 		}
 		if p, _ := m.lookup(key); p != nil {
 			value, ok = p.value, true
@@ -44,10 +53,51 @@ func (m *Map[K, V]) entry(key K) (p *pair[K, V], hash uint64) {
 					return
 				}
 			}
+		} else if m.hasher.isText() {
+			var absent bool
+			if p, hash, absent = m.glanceText(*(*string)(unsafe.Pointer(&key))); p != nil || absent {
+				return
+			}
 		}
 		p, hash = m.lookup(key)
 	})
 	return p, hash
+}
+
+// glanceText nearly always settles the lookup of a string of 4 to 128 bytes. It
+// returns the entry, or else whether the key is certainly absent, and in either
+// case the hash. As it calls nothing, it needs no stack frame.
+func (m *Map[K, V]) glanceText(key string) (p *pair[K, V], hash uint64, absent bool) {
+	data, n := textData(key), len(key)
+	switch {
+	case unsafe.Sizeof(p.key) != unsafe.Sizeof(key): // spares other types the code
+		return nil, 0, false
+	case isShort(n):
+		hash = m.hasher.mixer.shortBytes(data, n)
+	case isMedium(n):
+		hash = m.hasher.mixer.mediumBytes(data, n)
+	default:
+		return nil, 0, false
+	}
+	s := m.shard(hash)
+	bucket, set := s.candidates(hash)
+	if set == 0 {
+		return nil, hash, !s.spilled
+	}
+	s.preload(bucket, s.slotSize())
+	p = s.at(bucket, set.first())
+	switch stored := *(*string)(unsafe.Pointer(&p.key)); {
+	case len(stored) != n:
+	case textData(stored) == data:
+		return p, hash, false
+	case n <= 32:
+		if equalShort(textData(stored), data, n) {
+			return p, hash, false
+		}
+	case equalMedium(textData(stored), data, n):
+		return p, hash, false
+	}
+	return nil, hash, false
 }
 
 // lookup returns the entry of key, or nil, and its hash if the map has a hasher.

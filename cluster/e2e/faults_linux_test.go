@@ -120,15 +120,17 @@ func TestPassingStoreErrors(t *testing.T) {
 	front.awaitMembers(workers...)
 }
 
-// holdReads makes reads of the store wait. It returns a channel that is closed
-// when one has come, and the function that lets them go on.
-func holdReads(t *testing.T, s3 *fakeS3) (<-chan struct{}, func()) {
+// holdReads makes the store's requests of one method wait. It returns a channel
+// that is closed when one has come, and the function that lets them go on.
+func holdReads(t *testing.T, s3 *fakeS3, method string) (<-chan struct{}, func()) {
 	arrived, released := make(chan struct{}), make(chan struct{})
 	arrive, release := sync.OnceFunc(func() { close(arrived) }), sync.OnceFunc(func() { close(released) })
 	t.Cleanup(release)
 	s3.inject(func(w http.ResponseWriter, r *http.Request, service http.Handler) {
-		arrive()
-		<-released
+		if r.Method == method {
+			arrive()
+			<-released
+		}
 		service.ServeHTTP(w, r)
 	})
 	return arrived, release
@@ -139,12 +141,12 @@ func TestSIGTERMDrainsBothServers(t *testing.T) {
 	worker := f.worker()
 	front := startFront(t, "--workers="+worker.addr, "--attempts=1")
 	front.awaitMembers(worker)
-	arrived, release := holdReads(t, s3)
+	arrived, release := holdReads(t, s3, http.MethodGet) // the versions are known by then
 	answer := make(chan error, 1)
 	go func() { answer <- f.checkScan(front, 0) }()
 	<-arrived
 	front.awaitMember(worker.addr, "has the whole scan", func(m cluster.MemberStats) bool { return m.Load == len(f.tables) })
-	nettest.Eventually(t, "it has asked for every table", func() bool { return s3.heads.Load()+s3.gets.Load() >= int64(len(f.tables)) })
+	nettest.Eventually(t, "it has asked for every table", func() bool { return s3.gets.Load() >= int64(len(f.tables)) })
 	for _, p := range []*process{front.process, worker} {
 		p.signal(syscall.SIGTERM)
 		p.awaitLog("draining")
@@ -160,7 +162,7 @@ func TestFullQueueAnswers429(t *testing.T) {
 	worker := f.worker()
 	front := startFront(t, "--workers="+worker.addr)
 	front.awaitMembers(worker)
-	holdReads(t, s3)
+	holdReads(t, s3, http.MethodHead)
 	answers := make(chan error, 3)
 	for _, id := range f.blobs[:3] {
 		go func() {
