@@ -79,9 +79,13 @@ func TestReleasedServersWorkWithThese(t *testing.T) {
 			load.stop()
 			if test.after[0] {
 				fronts[1].wantFailure("/data?list-type=2", "501", "worker")
-			} else if got := fronts[1].wantSuccess("/data/" + c.tables[0]); got != string(c.segments[c.tables[0]]) {
-				t.Errorf("got %d bytes that are not the object's", len(got))
+				return
 			}
+			// A coordinator believes for a second that no worker serves objects.
+			nettest.Eventually(t, "an object is served", func() bool {
+				got, err := fronts[1].fetch("/data/"+c.tables[0], "", nil)
+				return err == nil && string(got) == string(c.segments[c.tables[0]])
+			})
 		})
 	}
 }
