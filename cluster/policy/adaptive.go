@@ -94,15 +94,15 @@ func (a *adaptive) Pick(q Query) (Ticket, bool) {
 	}
 	a.tick(inSeconds(q.Now))
 	a.survey(&q)
-	worker, ok := a.homebound(&q)
-	if !ok {
-		worker, ok = a.obvious(&q)
-	}
+	worker, ok := a.obvious(&q)
 	if !ok {
 		worker, ok = a.choose(&q)
 	}
 	if !ok {
 		return Ticket{}, false
+	}
+	if a.shared {
+		worker = a.inLine(&q, worker)
 	}
 	return Ticket{Worker: worker, Token: uint32(a.send(worker))}, true
 }

@@ -36,8 +36,8 @@ type Config struct {
 	LeastLoaded bool
 
 	// Shared tells adaptive that clients repeat their queries through other
-	// coordinators. It then makes a segment's first copy where those will look for
-	// it, however busy that worker is, unless it is very slow or has gone silent.
+	// coordinators. It then makes a segment's first three copies in the order in which
+	// those will look, passing over only a worker that is very slow, silent or failing.
 	Shared bool
 }
 

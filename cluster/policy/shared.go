@@ -1,28 +1,33 @@
 package policy
 
-import "slices"
-
-// Under [Config.Shared], a first copy leaves home only if that takes sickPace times
-// the usual time to fetch, or has had work and said nothing for sickSilence seconds.
+// Under [Config.Shared], a node loses its turn for a copy only if it takes sickPace
+// times the usual time to fetch, or has had work and said nothing for sickSilence seconds.
 const (
 	sickPace    = 4
 	sickSilence = 1
 )
 
-// homebound returns the worker that must make a segment's first copy, if one must.
+// inLine returns the worker for a query, given the cheapest. If that one would have
+// to fetch, the copy goes to the first of the near nodes that lacks one.
 //
 // A coordinator hears of a copy only in a reply from the worker that has it. So one
-// that has been idle would send a segment home, and have it fetched again, although
-// another coordinator had put it elsewhere.
-func (a *adaptive) homebound(q *Query) (worker int, ok bool) {
-	if !a.shared || len(a.wanted) > 1 || a.wanted[0].copies > 0 {
-		return 0, false
+// that has been idle sends a segment home, and has it fetched again if another
+// coordinator has put it elsewhere. Further copies keep the order too, since the
+// second node is the home once the first has gone.
+func (a *adaptive) inLine(q *Query, cheapest int) int {
+	w, f := &a.wanted[0], &a.forecast
+	if len(a.wanted) > 1 || a.dir.copyOn(w.ref, cheapest) != 0 {
+		return cheapest
 	}
-	// A home that has failed the query may be about to leave, and the next takes its place.
-	i := slices.IndexFunc(a.near[:], func(n int32) bool { return q.allows(int(n)) })
-	if i < 0 {
-		return 0, false
+	for i, node := range a.near {
+		n, b := int(node), &f.workers[node]
+		if n == cheapest {
+			break
+		}
+		sick := b.fetch.factor >= sickPace || b.queries > 0 && a.now-b.since >= sickSilence || i > 0 && f.doubted(b)
+		if !sick && q.allows(n) && a.dir.copyOn(w.ref, n) == 0 {
+			return n
+		}
 	}
-	b := &a.forecast.workers[a.near[i]]
-	return int(a.near[i]), b.fetch.factor < sickPace && (b.queries == 0 || a.now-b.since < sickSilence)
+	return cheapest
 }
