@@ -15,7 +15,7 @@ func Example() {
 	}
 	node, _ := r.Get("user:42") // no lock, no allocation
 
-	var requests cuckoo.Map[string, int] // behaves as Go's map does
+	var requests cuckoo.Map[string, int] // the zero Map is ready to use
 	requests.Put(node.Name, 1)
 	fmt.Println(node.Name, requests.Len())
 	// Output: cache-b 1
