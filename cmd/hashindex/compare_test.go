@@ -64,7 +64,8 @@ func TestRunAnswersARealTrace(t *testing.T) {
 	if c.Workload.Queries != 30969 || c.Workload.Segments != 1746 || consistent.Queries != 30969 || hothash.Queries != 30969 || consistent.Fetches != 1746 {
 		t.Errorf("got %+v", c)
 	}
-	if hothash.PeakToMean >= consistent.PeakToMean || consistent.HitRate-hothash.HitRate > 0.02 {
+	// On this ring the two peaks differ by less than the order of goroutines moves them.
+	if hothash.Imbalance > 0.85*consistent.Imbalance || consistent.HitRate-hothash.HitRate > 0.02 {
 		t.Errorf("hothash is %+v, and consistent %+v", hothash, consistent)
 	}
 }
