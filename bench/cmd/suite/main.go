@@ -67,7 +67,7 @@ func suite(ctx context.Context, r runner, from, out string, stdout io.Writer) er
 		return err
 	}
 	summary := results.summary()
-	if err := os.WriteFile(filepath.Join(out, "ratios.md"), []byte("# Summary\n\n"+summary+results.byKind()+results.tables()), 0o666); err != nil {
+	if err := os.WriteFile(filepath.Join(out, "ratios.md"), []byte("# Summary\n\n"+summary+results.mapBy(0, "keys")+results.mapBy(1, "size")+results.tables()), 0o666); err != nil {
 		return err
 	}
 	if err := results.plot(out); err != nil {

@@ -50,7 +50,7 @@ func (rs results) plotOverview(path string) error {
 		return nil
 	}
 	image := vgimg.NewWith(vgimg.UseWH(vg.Length(len(plots))*8*vg.Centimeter, 6*vg.Centimeter), vgimg.UseDPI(160))
-	tiles := draw.Tiles{Rows: 1, Cols: len(plots), PadX: 12, PadTop: 6, PadLeft: 6, PadBottom: 4}
+	tiles := draw.Tiles{Rows: 1, Cols: len(plots), PadX: 12, PadTop: 6, PadLeft: 6, PadRight: 10, PadBottom: 4}
 	for i, chart := range plots {
 		chart.Draw(tiles.At(draw.New(image), i, 0))
 	}

@@ -42,7 +42,7 @@ func TestTablesAndPlotsFromResults(t *testing.T) {
 	for _, want := range []string{
 		"| ring.Get | groupcache | 8.00 | 4.00 to 16.0 | nodes=10 |\n" +
 			"| Map.Get, absent | gomap | 3.00 | 1.00 to 9.00 | keys=uint64 n=10 start=empty op=absent |\n\n",
-		"| uint64 |  | 3.00 |  |",
+		"| uint64 |  | 3.00 |  |", "| 99 |  | 9.00 |  |",
 		"| nodes=10 | 10.0 | 40.0 (4.00×) |", "| **geometric mean** |  | 8.00× |", "| nodes=10 | 0 | 16.0 |",
 	} {
 		if !strings.Contains(string(ratios), want) {

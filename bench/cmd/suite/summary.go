@@ -64,25 +64,26 @@ func (rs results) summary() string {
 	return text
 }
 
-// byKind returns a table of Map's speed as a multiple of Go's map's, with a row for
-// each kind of key. A cell is the geometric mean over the sizes.
-func (rs results) byKind() string {
-	kinds := rs.find("Map", "ns/op", "").groupBy(func(r *row) string { return r.params[0] })
-	if len(kinds) == 0 {
+// mapBy returns a table of Map's speed as a multiple of Go's map's, with a row for
+// each value of one parameter. A cell is the geometric mean over the others.
+func (rs results) mapBy(param int, title string) string {
+	groups := rs.find("Map", "ns/op", "").groupBy(func(r *row) string { return r.params[param] })
+	if len(groups) == 0 {
 		return ""
 	}
 	columns := slices.DeleteFunc(slices.Clone(comparisons), func(c comparison) bool {
 		return c.benchmark != "Map" || !strings.Contains(c.cases, "op=")
 	})
-	head := []string{"keys"}
+	head := []string{title}
 	for _, c := range columns {
 		head = append(head, strings.TrimPrefix(c.label, "Map."))
 	}
-	text := "\n## Map as a multiple of Go's map, by the kind of key\n\n" + markdownHead(head...)
-	for _, kind := range kinds {
-		cells := []string{strings.TrimPrefix(kind[0].params[0], "keys=")}
+	text := "\n## Map as a multiple of Go's map, by its " + title + "\n\n" + markdownHead(head...)
+	for _, group := range groups {
+		_, value, _ := strings.Cut(group[0].params[param], "=")
+		cells := []string{value}
 		for _, c := range columns {
-			cells = append(cells, figure(kind.find(c.benchmark, "ns/op", c.cases).meanRatio(c.peer), ""))
+			cells = append(cells, figure(group.find(c.benchmark, "ns/op", c.cases).meanRatio(c.peer), ""))
 		}
 		text += markdownRow(cells...)
 	}
