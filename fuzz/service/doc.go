@@ -1,5 +1,5 @@
 // Package service holds the fuzz targets of what a deployed cluster parses: HTTP
-// and S3 requests, access keys, queries and Parquet files.
+// and S3 requests, access keys, ids of pages, queries and Parquet files.
 //
 //	go test ./fuzz/service -fuzz FuzzScanFile
 //

@@ -1,4 +1,4 @@
-package fuzz
+package service
 
 import (
 	"bytes"
