@@ -68,6 +68,11 @@ func grpcTimePicks(b *testing.B, picker balancer.Picker, calls []context.Context
 		}
 		open[i%len(open)] = result.Done
 	}
+	for _, done := range open { // the next round has the same picker
+		if done != nil {
+			done(balancer.DoneInfo{})
+		}
+	}
 }
 
 // grpcPicker returns a picker that is connected to the endpoints of the given calls.

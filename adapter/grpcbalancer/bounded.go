@@ -22,7 +22,7 @@ type bounded struct {
 	factor float64 // 1 + epsilon
 	slack  float64
 	// orders remembers the keys that overflow, by hash. They are few, and each
-	// overflows again and again.
+	// overflows again and again. Finding an order takes a look at every endpoint.
 	orders [128]atomic.Pointer[order]
 }
 
@@ -31,6 +31,14 @@ type bounded struct {
 type order struct {
 	key   string
 	nodes []ring.Node[*target]
+}
+
+// of returns the endpoints if o is the order of key, and otherwise nil.
+func (o *order) of(key string) []ring.Node[*target] {
+	if o == nil || o.key != key {
+		return nil
+	}
+	return o.nodes
 }
 
 func newBounded(c *config, r *roster) (policy, error) {
@@ -47,8 +55,15 @@ func newBounded(c *config, r *roster) (policy, error) {
 }
 
 func (b *bounded) choose(key string, open int64) *target {
-	node, _ := b.owners.Get(key)
-	owner := node.Value
+	var owner *target
+	slot := &b.orders[xxh3.HashString(key)%uint64(len(b.orders))]
+	known := slot.Load().of(key)
+	if known != nil {
+		owner = known[0].Value
+	} else {
+		node, _ := b.owners.Get(key)
+		owner = node.Value
+	}
 	if !owner.ready {
 		return owner.taken()
 	}
@@ -61,16 +76,12 @@ func (b *bounded) choose(key string, open int64) *target {
 	if owner.take(limit) {
 		return owner
 	}
-	return b.overflow(key, capPerWeight)
+	return b.overflow(key, known, slot, capPerWeight)
 }
 
-// overflow takes the first endpoint after the key's owner that is under its cap.
-func (b *bounded) overflow(key string, capPerWeight float64) *target {
-	slot := &b.orders[xxh3.HashString(key)%uint64(len(b.orders))]
-	var nodes []ring.Node[*target]
-	if o := slot.Load(); o != nil && o.key == key {
-		nodes = o.nodes
-	}
+// overflow takes the first endpoint after the key's owner that is under its cap. If
+// the known part of the key's order runs out, it leaves a longer one in slot.
+func (b *bounded) overflow(key string, nodes []ring.Node[*target], slot *atomic.Pointer[order], capPerWeight float64) *target {
 	for i := 1; i < len(b.nodes); i++ {
 		if i >= len(nodes) {
 			nodes = b.owners.AppendReplicas(nil, key, 4*i)
