@@ -292,6 +292,34 @@ func TestRetriesWalkTheRingWithinTheBudget(t *testing.T) {
 	}
 }
 
+// late is a backend that fails just as its query's time runs out.
+type late struct{ err error }
+
+func (l late) Serve(ctx context.Context, _ string, _ []string) (cluster.Response[string], error) {
+	<-ctx.Done()
+	return cluster.Response[string]{}, l.err
+}
+
+func TestAFailureWithNoTimeLeftToRetryIsATimeout(t *testing.T) {
+	own := errors.New("the handler's own")
+	for err, want := range map[error]error{
+		cluster.ErrDraining: context.DeadlineExceeded,
+		cluster.ErrStore:    context.DeadlineExceeded,
+		fs.ErrPermission:    context.DeadlineExceeded,
+		own:                 own,
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			c, got := cluster.NewCoordinator[string, string](cluster.CoordinatorConfig{})
+			must(t, got)
+			must(t, c.Add(node{Name: "a", Value: late{err}}))
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			_, got = c.Do(ctx, "q", "key")
+			wantError(t, got, want)
+		})
+	}
+}
+
 func TestPassingStoreErrorsAreRetried(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start := time.Now()

@@ -119,8 +119,10 @@ func (c *Coordinator[Q, R]) send(ctx context.Context, j *job[Q, R], d *dispatch[
 	}
 	if err != nil {
 		reply.Report = policy.Report{}
-		if ctx.Err() == nil {
-			d.cause = causeOf(query, err)
+		if cause := causeOf(query, err); ctx.Err() == nil {
+			d.cause = cause
+		} else if cause != final {
+			err = ctx.Err() // with more time, another worker might have answered
 		}
 		if d.cause == overloaded || d.cause == draining || d.cause >= unavailable {
 			reply.Outcome = policy.Failed
