@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"sync/atomic"
 
-	"github.com/zeebo/xxh3"
-
 	"github.com/hashindex/hashindex/rangehash"
 	"github.com/hashindex/hashindex/ring"
 )
@@ -54,9 +52,9 @@ func newBounded(c *config, r *roster) (policy, error) {
 	return b.choose, err
 }
 
-func (b *bounded) choose(key string, open int64) *target {
+func (b *bounded) choose(key string, hash uint64, open int64) *target {
 	var owner *target
-	slot := &b.orders[xxh3.HashString(key)%uint64(len(b.orders))]
+	slot := &b.orders[hash%uint64(len(b.orders))]
 	known := slot.Load().of(key)
 	if known != nil {
 		owner = known[0].Value

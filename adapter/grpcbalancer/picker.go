@@ -56,8 +56,9 @@ func (p *picker) choose(key string) (_ *target, done func(balancer.DoneInfo)) {
 		t := p.light().taken()
 		return t, t.done
 	}
-	open := &p.memory.open[xxh3.HashString(key)%uint64(len(p.memory.open))]
-	t := p.policy(key, int64(open.Add(1)-1))
+	hash := xxh3.HashString(key)
+	open := &p.memory.open[hash%uint64(len(p.memory.open))]
+	t := p.policy(key, hash, int64(open.Add(1)-1))
 	return t, func(balancer.DoneInfo) {
 		t.add(-1)
 		open.Add(-1)

@@ -9,11 +9,11 @@ import (
 )
 
 // A policy chooses the endpoint of a call, and adds the call to its load. It is told
-// how many other calls of the same key are open.
+// the key's hash, and how many other calls of the same key are open.
 //
 // Loads belong to the endpoints and not to a ring.Bounded's leases, so that they
 // serve every policy and calls with no key, and survive a change of policy.
-type policy func(key string, open int64) *target
+type policy func(key string, hash uint64, open int64) *target
 
 // policies makes each policy, by name.
 //
@@ -33,7 +33,7 @@ func (c *config) owners(r *roster) (*rangehash.Ring[*target], error) {
 
 func newConsistent(c *config, r *roster) (policy, error) {
 	owners, err := c.owners(r)
-	return func(key string, _ int64) *target {
+	return func(key string, _ uint64, _ int64) *target {
 		owner, _ := owners.Get(key)
 		return owner.Value.taken()
 	}, err
@@ -41,7 +41,7 @@ func newConsistent(c *config, r *roster) (policy, error) {
 
 func newLBMP(c *config, r *roster) (policy, error) {
 	placement, err := multiprobe.NewBounded(multiprobe.BoundedConfig{Seed: c.Seed, Probes: c.Probes, Choices: c.Choices}, r.nodes...)
-	return func(key string, _ int64) *target {
+	return func(key string, _ uint64, _ int64) *target {
 		var room [4]ring.Node[*target]
 		candidates := placement.AppendCandidates(room[:0], key)
 		best := candidates[0].Value
@@ -55,7 +55,7 @@ func newLBMP(c *config, r *roster) (policy, error) {
 func newHotHash(c *config, r *roster) (policy, error) {
 	owners, err := c.owners(r)
 	router := rangehash.NewRouter(owners, r.tracker)
-	return func(key string, open int64) *target {
+	return func(key string, _ uint64, open int64) *target {
 		first, _ := router.Route(key, rand.Uint64())
 		if open == 0 { // so a cold key, whose group is one endpoint, is looked up once
 			return first.Value.taken()
