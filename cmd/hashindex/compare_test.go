@@ -59,13 +59,13 @@ func compareJSON(t *testing.T, stdin, line string, more ...string) (c comparison
 }
 
 func TestRunAnswersARealTrace(t *testing.T) {
-	c := compareJSON(t, "", "run --policy consistent,hothash --trace", testkit.Data(t, "nasa.csv.gz"))
+	// On the default seed's ring, the two peaks differ by less than the order of goroutines moves them.
+	c := compareJSON(t, "", "run --seed 2 --policy consistent,hothash --trace", testkit.Data(t, "nasa.csv.gz"))
 	consistent, hothash := c.Policies[0], c.Policies[1]
 	if c.Workload.Queries != 30969 || c.Workload.Segments != 1746 || consistent.Queries != 30969 || hothash.Queries != 30969 || consistent.Fetches != 1746 {
 		t.Errorf("got %+v", c)
 	}
-	// On this ring the two peaks differ by less than the order of goroutines moves them.
-	if hothash.Imbalance > 0.85*consistent.Imbalance || consistent.HitRate-hothash.HitRate > 0.02 {
+	if hothash.PeakToMean >= consistent.PeakToMean || hothash.Imbalance > 0.85*consistent.Imbalance || consistent.HitRate-hothash.HitRate > 0.02 {
 		t.Errorf("hothash is %+v, and consistent %+v", hothash, consistent)
 	}
 }
